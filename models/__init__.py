@@ -1,0 +1,1 @@
+"""ONNX estimators that guess patches, and their training."""

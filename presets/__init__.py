@@ -1,0 +1,1 @@
+"""The patch file, export formats, CC maps and starter patches."""

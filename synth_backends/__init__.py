@@ -1,0 +1,1 @@
+"""Knob tables, the synth interface, DSP blocks, and the built-in and hosted synths."""

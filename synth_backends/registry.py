@@ -1,0 +1,45 @@
+"""Finds a synth by name. A synth's module loads only when it is asked for."""
+
+from functools import cache
+from importlib import import_module
+
+from synth_backends.synth import Synth
+
+_CLASSES = {
+    "subtractive": "subtractive.Subtractive",
+    "wavetable": "wavetable.Wavetable",
+    "fm": "fm.Fm",
+    "inversynth": "inversynth.InverSynth",
+    "duo": "duo.Duo",
+    "harmonic": "harmonic.Harmonic",
+    "dx7": "dx7.Dx7",
+    "vital": "vital.Vital",
+}
+
+SYNTH_NAMES = tuple(_CLASSES)
+AUTO_SYNTHS = ("wavetable", "subtractive", "fm")
+
+
+@cache
+def _named(name: str) -> Synth:
+    module, _, attribute = _CLASSES[name].rpartition(".")
+    synth: Synth = getattr(import_module(f"synth_backends.{module}"), attribute)()
+    return synth
+
+
+def get_synth(name: str) -> Synth:
+    """A synth by its name, or a trusted plugin by its name or identity. Never loads a path."""
+    if name in _CLASSES:
+        return _named(name)
+    from synth_backends.plugins import trusted_plugin
+
+    return trusted_plugin(name)
+
+
+def choose_synth(name_or_path: str) -> Synth:
+    """`get_synth` for what the user typed: a plugin's path loads it, and trusts it from then on."""
+    if name_or_path in _CLASSES:
+        return _named(name_or_path)
+    from synth_backends.plugins import named_plugin
+
+    return named_plugin(name_or_path)
