@@ -51,7 +51,7 @@ class Audio:
 
 
 def engine_rate(rate: int) -> int:
-    """The rate from 40 to 80 kHz, whole octaves from `rate`, at which synths run and search listens.
+    """The rate from 40 to 80 kHz, whole octaves from `rate`, where synths run and search listens.
 
     One patch then sounds the same at 8 and at 192 kHz. An odd rate cannot be halved and is kept.
     """

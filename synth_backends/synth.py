@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -184,6 +185,10 @@ class Synth(ABC):
     def encode(self, patch: Patch, form: str) -> bytes:
         """The whole file, in one of `native_formats`."""
         raise PatchbridgeError(f"{self.name} cannot write {form}.")
+
+    def read_presets(self, path: Path) -> list[Patch]:
+        """The patches in one of this synth's own preset files, or in a folder of them."""
+        raise PatchbridgeError(f"{path}: {self.name} reads only .patch.json files.")
 
     def cycles(self, patch: Patch, size: int) -> Array | None:
         """The oscillator as single cycles shaped (frames, size), if it has such a form."""
