@@ -1,0 +1,27 @@
+"""What note finding returns."""
+
+from dataclasses import dataclass
+
+from synth_backends.analysis import Excerpt
+from synth_backends.notes import Note
+
+
+@dataclass(frozen=True, eq=False)
+class Transcription:
+    """A clip's notes in clip time, and the one to three excerpts to fit a patch on.
+
+    `excerpt_starts` are the excerpts' offsets in the clip, in seconds. `monophonic`: in this
+    phrase each note cuts off the one before. `remarks` are sentences for the user.
+    """
+
+    notes: tuple[Note, ...]
+    tune_cents: float
+    excerpts: tuple[Excerpt, ...]
+    excerpt_starts: tuple[float, ...]
+    monophonic: bool = False
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def is_phrase(self) -> bool:
+        """More than one note or chord."""
+        return len(self.notes) > len(self.excerpts[0].notes)
