@@ -1,0 +1,228 @@
+"""The patch file: JSON that a person can read and edit, checked in full when it is loaded."""
+
+import difflib
+import json
+import math
+from collections.abc import Collection
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from synth_backends.audio import HIGHEST_RATE, LOWEST_RATE
+from synth_backends.errors import PatchbridgeError
+from synth_backends.notes import Control, ControlKind, Note, Performance
+from synth_backends.patch import ClipSource, Patch
+from synth_backends.registry import get_synth
+from synth_backends.storage import read_text, write_atomically
+
+FORMAT = 1
+PATCH_ENDING = ".patch.json"
+STARTERS = Path(__file__).with_name("starters")
+LONGEST_PERFORMANCE_S = 3600
+
+_KEYS = ("format", "name", "synth", "params", "performance", "source", "data")
+_CONTROL_RANGES: dict[ControlKind, tuple[float, float]] = {
+    "bend": (-128, 128),
+    "mod_wheel": (0, 1),
+    "expression": (0, 1),
+    "brightness": (-1, 1),
+    "sustain": (0, 1),
+}
+
+
+def starter_names() -> list[str]:
+    return sorted(p.name.removesuffix(PATCH_ENDING) for p in STARTERS.glob(f"*{PATCH_ENDING}"))
+
+
+def load_patch(path: Path | str) -> Patch:
+    """The patch in a file, or the starter patch of that bare name where no such file exists."""
+    path = Path(path)
+    if len(path.parts) == 1 and not path.suffix and not path.is_file():
+        if path.name not in starter_names():
+            raise PatchbridgeError(
+                f"{path}: no such patch. Give a {PATCH_ENDING} file, "
+                f"or a starter: {', '.join(starter_names())}."
+            )
+        path = STARTERS / f"{path.name}{PATCH_ENDING}"
+    return patch_from_json(read_text(path), path)
+
+
+def save_patch(patch: Patch, path: Path) -> None:
+    """Write `patch`, replacing `path`: see `storage.free_path` for a name that is not taken."""
+    write_atomically(path, patch_to_json(patch).encode())
+
+
+def patch_to_json(patch: Patch) -> str:
+    """One knob to a line; a note, or a list of numbers however long, also takes one line."""
+    document = {
+        "format": FORMAT,
+        "name": patch.name,
+        "synth": patch.synth,
+        "params": patch.params,
+        "performance": patch.performance and _performance_document(patch.performance),
+        "source": patch.source and asdict(patch.source),
+        "data": dict(patch.data) or None,
+    }
+    text = _laid_out({key: v for key, v in document.items() if v is not None}, "") + "\n"
+    # A file name that is not Unicode holds lone surrogates, which only an escape can carry.
+    return text.encode(errors="backslashreplace").decode()
+
+
+def patch_from_json(text: str, origin: Path | str) -> Patch:
+    """The patch in `text`. Errors begin with `origin`."""
+    try:
+        return _patch(json.loads(text, object_pairs_hook=_unique_keys))
+    except json.JSONDecodeError as error:
+        if not text.lstrip().startswith("{"):
+            cause = "is not a patch file" if text.strip() else "is empty"
+            raise PatchbridgeError(f"{origin}: {cause}. Give a {PATCH_ENDING} file.") from error
+        raise PatchbridgeError(
+            f"{origin}: line {error.lineno}, column {error.colno} is not valid JSON "
+            f"({error.msg}). Mend it there, or match the clip again."
+        ) from error
+    except (RecursionError, ValueError) as error:
+        raise PatchbridgeError(
+            f"{origin}: holds what no patch does ({error}). Match the clip again."
+        ) from error
+    except PatchbridgeError as error:
+        raise PatchbridgeError(f"{origin}: {error}") from error
+
+
+def _performance_document(performance: Performance) -> dict[str, Any]:
+    document = {
+        "rate": performance.rate,
+        "frames": performance.frames,
+        "gain_db": performance.gain_db,
+        "notes": [vars(note) for note in performance.notes],
+    }
+    if performance.controls:
+        document["controls"] = [vars(control) for control in performance.controls]
+    return document
+
+
+def _laid_out(value: Any, indent: str, *, in_list: bool = False) -> str:
+    inner = indent + "  "
+    items = value.values() if isinstance(value, dict) else value
+    nests = isinstance(value, dict | list | tuple) and any(
+        isinstance(item, dict | list | tuple) for item in items
+    )
+    if isinstance(value, dict) and value and (nests or not in_list):
+        lines = (f"{inner}{_line(key)}: {_laid_out(item, inner)}" for key, item in value.items())
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if nests:
+        lines = (inner + _laid_out(item, inner, in_list=True) for item in value)
+        return "[\n" + ",\n".join(lines) + f"\n{indent}]"
+    return _line(value)
+
+
+def _line(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False, allow_nan=False, default=lambda n: n.tolist())
+
+
+def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise PatchbridgeError(f"{key!r} is given twice. Keep one.")
+        found[key] = value
+    return found
+
+
+def _patch(document: Any) -> Patch:
+    if not isinstance(document, dict) or "format" not in document:
+        raise PatchbridgeError(f'has no "format", so is not a patch. Give a {PATCH_ENDING} file.')
+    version = _number(document["format"], "format", 1, math.inf, whole=True)
+    if version > FORMAT:
+        raise PatchbridgeError(
+            f"has format {version}, newer than this release reads ({FORMAT}). Update patchbridge."
+        )
+    _record(document, "the patch", _KEYS, ("synth", "params"))
+    synth = get_synth(_typed(document["synth"], "synth", str))
+    params = synth.knobs.checked(_typed(document["params"], "params", dict))
+    data = _typed(document.get("data", {}), "data", dict)
+    synth.check_data(data)
+    performance, source = document.get("performance"), document.get("source")
+    return Patch(
+        synth.name,
+        params,
+        data,
+        _typed(document.get("name", Patch.name), "name", str),
+        None if performance is None else _performance(performance),
+        None if source is None else _source(source),
+    )
+
+
+def _performance(record: Any) -> Performance:
+    required = ("rate", "frames", "notes")
+    _record(record, "performance", (*required, "gain_db", "controls"), required)
+    rate = _number(record["rate"], "performance.rate", LOWEST_RATE, HIGHEST_RATE, whole=True)
+    longest = LONGEST_PERFORMANCE_S * rate
+    notes = _typed(record["notes"], "performance.notes", list)
+    controls = _typed(record.get("controls", []), "performance.controls", list)
+    return Performance(
+        tuple(_note(note, f"note {i}") for i, note in enumerate(notes, 1)),
+        _number(record["frames"], "performance.frames", 1, longest, whole=True),
+        rate,
+        _number(record.get("gain_db", 0.0), "performance.gain_db", -400, 400),
+        tuple(_control(control, f"control {i}") for i, control in enumerate(controls, 1)),
+    )
+
+
+def _note(record: Any, where: str) -> Note:
+    _record(record, where, ("pitch", "velocity", "start", "hold"), ("pitch",))
+    note = Note(**record)
+    return Note(
+        _number(note.pitch, f"{where}'s pitch", -1, 128),
+        _number(note.velocity, f"{where}'s velocity", 1, 127, whole=True),
+        _number(note.start, f"{where}'s start", 0, LONGEST_PERFORMANCE_S),
+        _number(note.hold, f"{where}'s hold", 0, LONGEST_PERFORMANCE_S),
+    )
+
+
+def _control(record: Any, where: str) -> Control:
+    keys = ("time", "kind", "value")
+    _record(record, where, keys, keys)
+    kind = _typed(record["kind"], f"{where}'s kind", str)
+    if kind not in _CONTROL_RANGES:
+        raise PatchbridgeError(f"{where}'s kind is {kind!r}; choose {', '.join(_CONTROL_RANGES)}.")
+    return Control(
+        _number(record["time"], f"{where}'s time", 0, LONGEST_PERFORMANCE_S),
+        kind,
+        _number(record["value"], f"{where}'s value", *_CONTROL_RANGES[kind]),
+    )
+
+
+def _source(record: Any) -> ClipSource:
+    _record(record, "source", ("path", "start_s", "length_s"), ("path",))
+    length = record.get("length_s")
+    return ClipSource(
+        _typed(record["path"], "source.path", str),
+        _number(record.get("start_s", 0.0), "source.start_s", 0, math.inf),
+        None if length is None else _number(length, "source.length_s", 0, math.inf),
+    )
+
+
+def _record(record: Any, where: str, keys: Collection[str], required: Collection[str]) -> None:
+    for key in _typed(record, where, dict):
+        if key not in keys:
+            close = difflib.get_close_matches(key, list(keys), 1)
+            hint = f"Did you mean {close[0]!r}?" if close else f"Use {', '.join(keys)}."
+            raise PatchbridgeError(f"{where} has an unknown key {key!r}. {hint}")
+    for key in required:
+        if key not in record:
+            raise PatchbridgeError(f"{where} has no {key!r}. Add it, or match the clip again.")
+
+
+def _typed(value: Any, where: str, kind: type) -> Any:
+    if not isinstance(value, kind):
+        wanted = {str: "text in quotes", dict: "an object in { }", list: "a list in [ ]"}[kind]
+        raise PatchbridgeError(f"{where} is {value!r:.40}; give {wanted}.")
+    return value
+
+
+def _number(value: Any, where: str, low: float, high: float, *, whole: bool = False) -> Any:
+    fits = type(value) in (int, float) and low <= value <= min(high, 1e15)
+    if fits and not (whole and value != int(value)):
+        return int(value) if whole else value
+    span = f"from {low:g} to {high:g}" if high < math.inf else f"of at least {low:g}"
+    raise PatchbridgeError(f"{where} is {value!r:.40}; give a {'whole ' * whole}number {span}.")
