@@ -1,0 +1,1 @@
+"""Data sets, networks, the training loop and the ONNX export. Needs the `train` extra."""
