@@ -1,0 +1,90 @@
+"""The `dx7` synth: renders voices with dexed-py, and reads and writes them as SysEx."""
+
+from functools import partial
+from pathlib import Path
+
+import dexed
+import numpy as np
+
+from synth_backends.audio import Array, Audio, gain_of
+from synth_backends.dx7 import sysex
+from synth_backends.dx7.knobs import KNOBS
+from synth_backends.dx7.random_voice import random_voice
+from synth_backends.dx7.voice import (
+    NAME_LENGTH,
+    named,
+    params_of,
+    tuned,
+    voice_of,
+    voice_of_params,
+)
+from synth_backends.knobs import LEVEL, TUNE
+from synth_backends.note_by_note import mixed_notes, rendered
+from synth_backends.notes import Note, Performance
+from synth_backends.patch import Patch
+from synth_backends.preset_folders import presets_in
+from synth_backends.storage import read_bytes
+from synth_backends.synth import Synth
+
+_TUNE, _LEVEL = KNOBS.index[TUNE.name], KNOBS.index[LEVEL.name]
+
+
+class Dx7(Synth):
+    name = "dx7"
+    summary = "The Yamaha DX7 on Dexed's engine; exports SysEx for Dexed and hardware"
+    knobs = KNOBS
+    streams = False
+    native_formats = ("syx", "syx-voice")
+
+    def render(self, patch: Patch, performance: Performance) -> Audio:
+        play = partial(_play, voice_of_params(patch.params), self.tuning_cents(patch))
+        return rendered(play, performance, 1, gain_of(patch.number(LEVEL.name)))
+
+    def render_batch(
+        self, patch: Patch, positions: Array, performance: Performance, out: Array
+    ) -> None:
+        sounds = np.empty((len(positions), performance.frames), np.float32)
+        for sound, numbers in zip(sounds, KNOBS.numbers(positions), strict=True):
+            mix = mixed_notes(partial(_play, voice_of(numbers), numbers[_TUNE]), performance, 1)
+            np.multiply(mix[:, 0], gain_of(numbers[_LEVEL]), out=sound)
+        out[:, : len(sounds)] = sounds.T
+
+    def random_patch(self, rng: np.random.Generator) -> Patch:
+        return Patch(self.name, random_voice(rng))
+
+    def encode(self, patch: Patch, form: str) -> bytes:
+        if form not in self.native_formats:
+            return super().encode(patch, form)
+        notes = patch.performance.notes if patch.performance else ()
+        key = round(min((note.pitch for note in notes), default=60))
+        voice = tuned(voice_of_params(patch.params), self.tuning_cents(patch), key)
+        if form == "syx-voice":
+            return sysex.voice_dump(named(voice, patch.name))
+        blank = named(voice_of_params({}), _BLANK_NAME)
+        return sysex.bank_dump([named(voice, patch.name)] + [blank] * (sysex.BANK_VOICES - 1))
+
+    def read_presets(self, path: Path) -> list[Patch]:
+        return presets_in(path, (".syx", ".dx7"), self._read_file)
+
+    def _read_file(self, path: Path) -> list[Patch]:
+        voices = dict.fromkeys(sysex.read_voices(read_bytes(path), str(path)))
+        patches = [Patch(self.name, params_of(voice), name=_name_of(voice)) for voice in voices]
+        return [patch for patch in patches if patch.params != KNOBS.defaults()] or patches
+
+
+_BLANK_NAME = "INIT VOICE"
+
+
+def _name_of(voice: bytes) -> str:
+    letters = voice[-NAME_LENGTH:].decode("ascii")
+    return "".join(c if c.isprintable() else " " for c in letters).strip() or "Untitled"
+
+
+def _play(voice: Array, cents: float, note: Note, frames: int, rate: int) -> Array:
+    key = min(max(round(note.pitch), 0), 127)
+    engine = dexed.DexedSynth(rate)
+    voice = tuned(voice, cents + 100 * (note.pitch - key), key)
+    engine.load_patch(dexed.Patch.from_sysex(named(voice, "")))
+    seconds = (frames + 1.5) / rate  # the engine takes a 32-bit float and rounds down
+    sound: Array = engine.render(key, note.velocity, min(note.hold, seconds), seconds)
+    return sound[:frames, None]
