@@ -124,14 +124,13 @@ def _dc_offset(channel: Array, rate: int) -> float:
     starts = np.linspace(0, len(channel) - size, 15).astype(int)
     means = np.array([channel[at : at + size] @ window for at in starts]) / window.sum()
     low, offset, high = np.percentile(means, (20, 50, 80))
-    steady = high - low < 0.5 * abs(offset)
-    if not steady or abs(offset) < _SMALLEST_OFFSET * np.abs(channel - offset).max():
+    edge = min(channel[: rate // 200], channel[-rate // 200 :], key=np.std)
+    rest = edge.mean(dtype=np.float64)
+    if edge.std() < 0.02 * abs(rest) and abs(rest - offset) < 0.5 * abs(rest):
+        offset = rest  # the clip begins or ends in silence, which shows the offset exactly
+    elif high - low > 0.5 * abs(offset):
         return 0.0
-    # Where the clip begins or ends in digital silence, that is the offset exactly.
-    for edge in (channel[: rate // 200], channel[-rate // 200 :]):
-        if np.ptp(edge) == 0 and abs(edge[0] - offset) < 0.25 * abs(offset):
-            return float(edge[0])
-    return float(offset)
+    return float(offset) if abs(offset) > _SMALLEST_OFFSET * np.abs(channel - offset).max() else 0.0
 
 
 def _is_silent(audio: Audio) -> bool:

@@ -1,0 +1,85 @@
+"""`patchbridge match`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bridge.cli import terminal
+from bridge.cli.options import with_match_options
+from synth_backends.errors import PatchbridgeError, UsageError
+
+if TYPE_CHECKING:
+    from bridge.history import Entry
+    from bridge.outputs import FileOptions
+
+
+@with_match_options
+def match(
+    options: "FileOptions",
+    clips: Annotated[
+        list[Path],
+        typer.Argument(metavar="CLIP...", help="Audio files or folders.", readable=False),
+    ],
+    out: Annotated[
+        Path, typer.Option("-o", "--out", metavar="DIR", help="Where the results go.")
+    ] = Path(),
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON line per clip.")] = False,
+) -> None:
+    """Find a synth patch that sounds like each clip.
+
+    Writes NAME.patch.json, NAME.match.wav, NAME.mid and NAME.png. Ctrl-C keeps the best so far.
+    """
+    from bridge.cli.reporting import match_and_report, print_table
+
+    queue, failed = _files(clips)
+    several = len(queue) > 1 or any(in_folder for _, in_folder in queue)
+    results: list[tuple[Path, Entry | None]] = []
+    with terminal.stopping() as stop:
+        for path, in_folder in queue:
+            entry = None
+            try:
+                entry = match_and_report(
+                    path, out, options, as_json=as_json, brief=several, stop=stop, reuse=in_folder
+                )
+            except UsageError:
+                raise
+            except Exception as error:  # the other clips still run
+                terminal.fail(error, about=path)
+                failed = True
+            results.append((path, entry))
+            if stop.is_set():
+                left = len(queue) - len(results)
+                kept = "; the best so far is saved" if entry else ""
+                terminal.tell(f"Stopped{kept}." + f" Clips not started: {left}." * bool(left))
+                break
+    if several and not as_json and any(entry for _, entry in results):
+        print_table(results)
+    if failed:
+        raise typer.Exit(1)
+
+
+def _files(clips: list[Path]) -> tuple[list[tuple[Path, bool]], bool]:
+    """Each file once, with whether a folder gave it; and whether a folder could not be used."""
+    queue: dict[Path, bool] = {}
+    failed = False
+    for clip in clips:
+        try:
+            queue |= dict.fromkeys(_clips_in(clip), True) if clip.is_dir() else {clip: False}
+        except OSError as error:
+            terminal.fail(PatchbridgeError(f"{clip}: {error.strerror}. Check the path."))
+            failed = True
+        except PatchbridgeError as error:
+            terminal.fail(error)
+            failed = True
+    return list(queue.items()), failed
+
+
+def _clips_in(folder: Path) -> list[Path]:
+    from bridge.decoding import holds_audio
+    from bridge.outputs import is_output
+
+    found = [path for path in sorted(folder.iterdir()) if not is_output(path) and holds_audio(path)]
+    if not found:
+        raise PatchbridgeError(f"{folder}: holds no audio files. Name the folder that they are in.")
+    return found

@@ -1,0 +1,103 @@
+"""`patchbridge render`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bridge.cli import terminal
+from bridge.cli.options import check_range
+from synth_backends.errors import PatchbridgeError, UsageError
+
+_LONGEST_S = 1200
+_DEFAULT_RATE = 48_000
+
+
+def render(
+    patch: Annotated[
+        str, typer.Argument(metavar="PATCH", help="A patch file or a starter's name.")
+    ],
+    out: Annotated[Path, typer.Option("-o", "--out", metavar="OUT.wav", help="The file to write.")],
+    note: Annotated[
+        str | None, typer.Option(metavar="C4[,E4...]", help="Play this note or chord.")
+    ] = None,
+    hold: Annotated[
+        float | None, typer.Option(metavar="S", help="How long the key is down: 1 unless given.")
+    ] = None,
+    velocity: Annotated[
+        int | None, typer.Option(metavar="1-127", help="How hard it is struck: 100 unless given.")
+    ] = None,
+    length: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="The file's length; else until the sound ends."),
+    ] = None,
+    midi: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Play a MIDI file, with its curves.")
+    ] = None,
+    rate: Annotated[
+        int | None, typer.Option(metavar="HZ", help="Sample rate: the clip's unless given.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KNOB=VALUE", help="Turn a knob first.")
+    ] = None,
+    clip_level: Annotated[
+        bool,
+        typer.Option("--clip-level", help="Play --note or --midi at the matched clip's level."),
+    ] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Play a patch into an audio file.
+
+    With no notes given, plays the notes that it was matched with.
+    """
+    keyed = note is not None or hold is not None or velocity is not None
+    if keyed and midi is not None:
+        raise UsageError("--midi gives the notes. Leave out --note, --hold and --velocity.")
+    if out.is_dir() or out.suffix.lower() not in (".wav", ".flac", ".aif", ".aiff"):
+        raise UsageError(f"-o {out}: give a file name that ends in .wav, .flac or .aiff.")
+    check_range("--hold", hold, 0.001, _LONGEST_S)
+    check_range("--length", length, 0.001, _LONGEST_S)
+    check_range("--velocity", velocity, 1, 127)
+    check_range("--rate", rate, 8000, 192_000)
+
+    from bridge.cli.synth_options import knob_values
+    from bridge.playing import play_matched, play_notes
+    from bridge.wav_file import audio_bytes
+    from bridge.wording import printable
+    from presets.patch_file import load_patch
+    from synth_backends.notes import DEFAULT_VELOCITY, Control, Note, parse_note
+    from synth_backends.registry import get_synth
+    from synth_backends.storage import free_path, write_atomically
+
+    pitches = [] if note is None else [parse_note(word) for word in note.split(",")]
+    stdout = terminal.claim_stdout()
+    terminal.announce_compiles()
+    loaded = load_patch(patch)
+    loaded = loaded.turned(knob_values("--set", settings or [], get_synth(loaded.synth)))
+    matched = loaded.performance
+    if matched is not None and not keyed and midi is None:
+        audio = play_matched(loaded, rate=rate, seconds=length)
+    else:
+        controls: tuple[Control, ...] = ()
+        if midi is None:
+            pitches = pitches or [matched.notes[0].pitch if matched and matched.notes else 60]
+            notes = tuple(Note(p, velocity or DEFAULT_VELOCITY, 0, hold or 1.0) for p in pitches)
+        else:
+            from presets.midi_file import read_midi
+
+            notes, controls = read_midi(midi)
+            if length is None and max(n.end for n in notes) > _LONGEST_S:
+                raise PatchbridgeError(f"{midi}: plays for over {_LONGEST_S} s. Add --length.")
+        audio = play_notes(
+            loaded,
+            notes,
+            rate or (matched.rate if matched else _DEFAULT_RATE),
+            controls=controls,
+            seconds=length,
+            gain_db=matched.gain_db if matched and clip_level else 0.0,
+        )
+    path = free_path(out, force=force)
+    write_atomically(path, audio_bytes(audio, path.suffix))
+    if path != out:
+        terminal.tell(f"{out} exists, so this is {path.name}. --force replaces it.")
+    print(printable(path), file=stdout)

@@ -1,0 +1,72 @@
+"""Standard output and error as the contract has them, and Ctrl-C."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import TextIO
+
+from bridge.wording import failure_in_words, printable
+from synth_backends.errors import PatchbridgeError
+
+
+def fail(error: Exception, *, about: object = None) -> None:
+    """One line on stderr, or with `--debug` the traceback. Our own errors name their file."""
+    if "--debug" in sys.argv:
+        import traceback
+
+        traceback.print_exception(error)
+    else:
+        named = about is None or isinstance(error, PatchbridgeError)
+        tell(("" if named else f"{about}: ") + failure_in_words(error))
+
+
+def tell(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+@cache
+def claim_stdout() -> TextIO:
+    """The real stdout. Whatever else prints there from now on, a plugin too, goes to stderr.
+
+    This lasts until the process ends, because C libraries flush their buffers only then.
+    """
+    sys.stdout.flush()
+    claimed = os.fdopen(os.dup(1), "w", 1, encoding=sys.stdout.encoding, errors="replace")
+    os.dup2(2, 1)
+    return claimed
+
+
+@cache
+def announce_compiles() -> None:
+    """Say once why the first run pauses."""
+    from synth_backends.dsp.compile import compile_listeners
+
+    said = threading.Lock()
+
+    def say() -> None:
+        if said.acquire(blocking=False):
+            tell("Compiling the synths for this computer. This happens once; give it a minute.")
+
+    compile_listeners.append(say)
+
+
+@contextmanager
+def stopping() -> Iterator[threading.Event]:
+    """The first Ctrl-C or SIGTERM sets the event, so that work is saved. A second one aborts."""
+    stop = threading.Event()
+
+    def handle(*_: object) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
