@@ -124,10 +124,15 @@ def _dc_offset(channel: Array, rate: int) -> float:
     starts = np.linspace(0, len(channel) - size, 15).astype(int)
     means = np.array([channel[at : at + size] @ window for at in starts]) / window.sum()
     low, offset, high = np.percentile(means, (20, 50, 80))
-    edge = min(channel[: rate // 200], channel[-rate // 200 :], key=np.std)
-    rest = edge.mean(dtype=np.float64)
-    if edge.std() < 0.02 * abs(rest) and abs(rest - offset) < 0.5 * abs(rest):
-        offset = rest  # the clip begins or ends in silence, which shows the offset exactly
+    # Where the clip begins or ends in silence, that shows the offset even if the sound wanders.
+    rests = [
+        edge.mean(dtype=np.float64)
+        for edge in (channel[: rate // 200], channel[-rate // 200 :])
+        if edge.std() < min(0.1 * abs(offset), 0.2 * (high - low))
+    ]
+    rest = min(rests, key=lambda level: abs(level - offset), default=0.0)
+    if abs(rest - offset) < 0.5 * abs(rest):
+        offset = rest
     elif high - low > 0.5 * abs(offset):
         return 0.0
     return float(offset) if abs(offset) > _SMALLEST_OFFSET * np.abs(channel - offset).max() else 0.0

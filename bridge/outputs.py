@@ -11,8 +11,10 @@ from bridge import history
 from bridge.clip import read_clip
 from bridge.match_types import Match, MatchOptions, Progress
 from bridge.picture import picture_bytes
+from bridge.stems import WEIGHTS_NOTICE, separate
 from bridge.wav_file import wav_bytes
 from bridge.wording import printable
+from presets.midi_file import midi_bytes
 from presets.patch_file import PATCH_ENDING, patch_to_json
 from synth_backends.audio import Audio
 from synth_backends.errors import PatchbridgeError
@@ -77,8 +79,6 @@ def read_target(path: Path, options: FileOptions) -> Audio:
     clip = read_clip(path, start_s=options.start_s, length_s=options.length_s)
     if options.stem is None:
         return clip
-    from bridge.stems import separate
-
     try:
         return separate(clip, options.stem, model_folder=options.model_folder)
     except PatchbridgeError as error:
@@ -113,8 +113,6 @@ def save_match(
     key: str | None = None,
 ) -> history.Entry:
     """Write the files of a match under one free name, the patch first."""
-    from presets.midi_file import midi_bytes
-
     endings = _export_endings(options.exports)
     ours = (PATCH_ENDING, _AUDIO, _MIDI, _PICTURE, _STEM, *endings.values())
     name = free_stem(folder, _short(path.stem), ours, force=options.force)
@@ -143,7 +141,7 @@ def save_match(
         error_with_curves_db=found.error_with_curves_db and round(found.error_with_curves_db, 3),
         evaluations=found.evaluations,
         seconds=round(found.seconds, 3),
-        remarks=list(found.remarks),
+        remarks=[*found.remarks, *([WEIGHTS_NOTICE] if stem and not options.model_folder else [])],
     )
     write_atomically(entry.patch, patch_to_json(patch).encode())
     write_atomically(entry.audio, wav_bytes(found.audio))

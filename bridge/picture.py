@@ -10,10 +10,10 @@ from PIL import Image, ImageDraw, ImageFont
 
 from bridge import spectrogram
 from bridge.history import Entry
-from bridge.mel import window_size
 from bridge.spectra import frame_power, power_chunks
 from bridge.wording import notes_in_words
 from synth_backends.audio import Array, Audio
+from synth_backends.mel import window_size
 
 _SIZE = (1600, 1000)
 _PAPER, _PANEL, _GRID = "#0d0f13", "#14171d", "#242932"

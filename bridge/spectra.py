@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bridge.mel import mel_bands
 from synth_backends.audio import Array
+from synth_backends.mel import mel_bands
 
 _SAMPLES_PER_CHUNK = 1 << 17  # keeps the work in the cache, and a long clip's memory small
 

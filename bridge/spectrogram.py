@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from PIL import Image
 
-from bridge.mel import window_size
 from synth_backends.audio import Array, Audio
+from synth_backends.mel import window_size
 
 LOW_HZ, HIGH_HZ = 25.0, 20_000.0
 RANGE_DB = 80.0
@@ -67,7 +67,7 @@ def peaks_per_row(power: Array, rate: int, rows: int) -> Array:
 
 
 def _rows(audio: Audio, window_s: float, columns: int, rows: int, top_hz: float) -> Array:
-    """One resolution. The rate is lowered as far as `top_hz` allows, which saves most of the work."""
+    """One resolution, at the lowest rate that holds `top_hz`."""
     factor = 1 << max(0, int(np.log2(audio.rate / (2.2 * top_hz))))
     size = window_size(window_s, audio.rate) // factor
     mono = Audio.from_mono(audio.mono, audio.rate).resampled(audio.rate // factor)

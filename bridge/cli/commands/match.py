@@ -19,7 +19,7 @@ def match(
     options: "FileOptions",
     clips: Annotated[
         list[Path],
-        typer.Argument(metavar="CLIP...", help="Audio files or folders.", readable=False),
+        typer.Argument(metavar="CLIP", help="Audio files or folders.", readable=False),
     ],
     out: Annotated[
         Path, typer.Option("-o", "--out", metavar="DIR", help="Where the results go.")

@@ -10,7 +10,7 @@ from bridge.cli import terminal
 
 def synths(
     name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="A synth's name, or a plugin's path.")
+        str | None, typer.Argument(metavar="NAME", help="A synth's name, or a plugin's path.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the list as JSON.")] = False,
 ) -> None:
@@ -44,10 +44,11 @@ def _list_synths(stdout: TextIO, as_json: bool) -> None:
 
 
 def _list_knobs(stdout: TextIO, name: str, as_json: bool) -> None:
+    from presets.export import formats_of
+
     from bridge.catalogue import knob_list
     from bridge.cli.reporting import ACCENT, console, plain_table
     from bridge.wording import printable
-    from presets.export import formats_of
     from synth_backends.registry import choose_synth
 
     synth = choose_synth(name)
