@@ -1,7 +1,7 @@
 """What an audio file's container says of itself, which decoders ignore or get wrong.
 
-libsndfile plays a cut-off file as if it were whole, and a WAV that was streamed as if it were
-empty. Both are told from the chunk sizes here.
+libsndfile plays a cut-off file as if it were whole, a streamed WAV as if it were empty, and an MP3
+with no frame count only up to a guess at its length.
 """
 
 import os
@@ -14,19 +14,19 @@ _OPEN_ENDED_FROM = 0x7FFF0000
 _LARGEST_OGG_PAGE = 65_307
 _OGG_LAST_PAGE = 4
 _MOST_CHUNKS = 1000
+_MOST_MP3_JUNK = 1 << 16
+_MPEG1_KBPS = (32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320)
+_MPEG2_KBPS = (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)
 
 
 @dataclass(frozen=True)
 class Container:
-    """`kind` is "" when unknown. `blank_length_at`: the offset of a WAV length that was left 0.
-
-    `counted` is false for an MP3 with no header that counts its frames.
-    """
+    """`kind` is "" when unknown. A decoder should read `header`, then the file from `body_at`."""
 
     kind: str = ""
     cut_off: bool = False
-    blank_length_at: int | None = None
-    counted: bool = True
+    header: bytes = b""
+    body_at: int = 0
 
 
 def inspect(file: BinaryIO) -> Container:
@@ -45,6 +45,8 @@ def inspect(file: BinaryIO) -> Container:
         return Container("AIFF", length < 0x7F000000 and offset + length > size)
     if magic == b"caff":
         offset, length = _chunk(file, start + 8, b"data", ">4sq", 1)
+        if length == -1:
+            return _with_length("CAF", file, offset, struct.pack(">q", size - offset))
         return Container("CAF", offset + length > size)
     if magic == b"fLaC":
         return Container("FLAC")
@@ -52,9 +54,9 @@ def inspect(file: BinaryIO) -> Container:
         return Container("Ogg", not _ogg_ends(_read(file, max(0, size - _LARGEST_OGG_PAGE), size)))
     if head[4:8] == b"ftyp" or (head[0] == 0xFF and head[1] & 0xF6 == 0xF0):
         return Container("AAC")
-    if head[0] == 0xFF and head[1] & 0xE6 == 0xE2:
-        return _mp3(_read(file, start, 64), size - start)
-    return Container("MP3", counted=False) if start else Container()
+    if magic in (b"RIFF", b"\x1aE\xdf\xa3"):  # a video, whose sound track may be MP3
+        return Container()
+    return _mp3(file, size, start)
 
 
 def _read(file: BinaryIO, offset: int, count: int) -> bytes:
@@ -86,9 +88,13 @@ def _chunk(file: BinaryIO, offset: int, name: bytes, layout: str, align: int) ->
 def _wav(file: BinaryIO, size: int, start: int, layout: str) -> Container:
     offset, length = _chunk(file, start + 12, b"data", layout, 2)
     if length == 0 and offset < size:
-        return Container("WAV", blank_length_at=offset - 4)
+        return _with_length("WAV", file, offset, b"\xff" * 4)
     # Some writers count a padding byte that they never write.
     return Container("WAV", length < _OPEN_ENDED_FROM and offset + length > size + length % 2)
+
+
+def _with_length(kind: str, file: BinaryIO, body_at: int, length: bytes) -> Container:
+    return Container(kind, header=_read(file, 0, body_at - len(length)) + length, body_at=body_at)
 
 
 def _ogg_ends(tail: bytes) -> bool:
@@ -103,9 +109,58 @@ def _ogg_ends(tail: bytes) -> bool:
     return False
 
 
-def _mp3(frame: bytes, size: int) -> Container:
-    tag = max(frame.find(b"Xing"), frame.find(b"Info"))
-    if tag < 0 or len(frame) < tag + 16:
-        return Container("MP3", counted=False)
-    flags, _, length = struct.unpack_from(">III", frame, tag + 4)
-    return Container("MP3", flags & 3 == 3 and size < 0.99 * length, counted=bool(flags & 1))
+def _mp3(file: BinaryIO, size: int, start: int) -> Container:
+    """Skips junk before the first frame, and supplies a frame count where none can be trusted."""
+    opening = _read(file, start, _MOST_MP3_JUNK)
+    first = _next_frames(opening, 0)
+    if first is None:
+        return Container("MP3" if start else "")
+    frame, start = opening[first : first + 64].ljust(64, b"\0"), start + first
+    tag = max(frame.find(b"Xing", 0, 44), frame.find(b"Info", 0, 44))
+    cut_off = False
+    if tag >= 0:
+        flags, _, length = struct.unpack_from(">III", frame, tag + 4)
+        cut_off = flags & 3 == 3 and size - start < 0.99 * length
+        if flags & 1 and not cut_off:
+            return Container("MP3", body_at=start)
+        start += _frame_length(frame, 0)
+    body, count = _read(file, start, size), 0
+    at: int | None = 0
+    while at is not None:
+        length = _frame_length(body, at)
+        count += 0 < length <= len(body) - at
+        at = at + length if length else _next_frames(body, at)
+    return Container("MP3", cut_off, _counting_frame(frame, count), start)
+
+
+def _frame_length(data: bytes, at: int) -> int:
+    """The bytes in the MPEG layer III frame at `at`, or 0 if none starts there."""
+    if at + 4 > len(data) or data[at] != 0xFF or data[at + 1] & 0xE6 != 0xE2:
+        return 0
+    version, speed, rate = data[at + 1] >> 3 & 3, data[at + 2] >> 4, data[at + 2] >> 2 & 3
+    if version == 1 or rate == 3 or speed in (0, 15):
+        return 0
+    hz = (44_100, 48_000, 32_000)[rate] // {3: 1, 2: 2, 0: 4}[version]
+    bits = 144_000 * _MPEG1_KBPS[speed - 1] if version == 3 else 72_000 * _MPEG2_KBPS[speed - 1]
+    return bits // hz + (data[at + 2] >> 1 & 1)
+
+
+def _next_frames(data: bytes, start: int) -> int | None:
+    """Where the next run of four frames begins, which chance does not produce."""
+    while (start := data.find(b"\xff", start)) >= 0:
+        at, run = start, 0
+        while run < 4 and (length := _frame_length(data, at)):
+            at, run = at + length, run + 1
+        if run == 4 or (run > 1 and at == len(data)):
+            return start
+        start += 1
+    return None
+
+
+def _counting_frame(like: bytes, count: int) -> bytes:
+    """A Xing frame for a stream whose frames have the header of `like`."""
+    header = bytes((0xFF, like[1] | 1, 0x90 | like[2] & 0x0C, like[3]))
+    mono, mpeg1 = like[3] >> 6 == 3, like[1] >> 3 & 3 == 3
+    side_info = (17 if mono else 32) if mpeg1 else (9 if mono else 17)
+    frame = header + bytes(side_info) + struct.pack(">4sII", b"Xing", 1, count)
+    return frame.ljust(_frame_length(header, 0), b"\0")

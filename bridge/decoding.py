@@ -26,7 +26,7 @@ AUDIO_ENDINGS = (
 _BLOCK_FRAMES = 1 << 16
 _UNKNOWN_LENGTH = 1 << 40
 # Formats that hold their own audio. A playlist would have ffmpeg open other files.
-_FFMPEG_FORMATS = "aac,aiff,asf,caf,flac,matroska,mov,mp3,ogg,w64,wav,wv"
+_FFMPEG_FORMATS = "aac,aiff,asf,avi,caf,flac,matroska,mov,mp3,ogg,w64,wav,wv"
 
 Blocks = Generator[Audio, None, None]
 
@@ -82,10 +82,7 @@ def _opened(path: Path) -> BinaryIO:
 
 def _decoded(path: Path, file: BinaryIO, container: Container, start_s: float) -> Blocks:
     decoders = [_by_ffmpeg(path, start_s)]
-    if container.kind == "MP3" and (container.cut_off or not container.counted):
-        # libsndfile guesses the length of these, and complains about them on stderr.
-        decoders.insert(0, _by_pedalboard(file, start_s))
-    elif container.kind != "AAC":
+    if container.kind != "AAC":
         decoders.insert(0, _by_libsndfile(file, container, start_s))
     for blocks in decoders:
         try:
@@ -116,28 +113,26 @@ def _skipping(blocks: Iterator[Audio], start_s: float) -> Blocks:
             yield Audio(block.samples[unwanted:], block.rate)
 
 
-class _Unnamed(io.RawIOBase):
-    """A file with no name to go by, and with a streamed WAV's blank length filled in."""
+class _Mended(io.RawIOBase):
+    """A file with the header that its container should have had, and no name to go by."""
 
-    def __init__(self, file: Any, blank_length_at: int | None = None) -> None:
-        self._file, self._blank = file, blank_length_at
-        file.seek(0)
-
-    def seekable(self) -> bool:
-        return True
+    def __init__(self, file: Any, container: Container) -> None:
+        self._file, self._header, self._at = file, container.header, 0
+        self._shift = container.body_at - len(container.header)
+        self._size = file.seek(0, os.SEEK_END) - self._shift
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        try:
-            return int(self._file.seek(offset, whence))
-        except (OSError, ValueError):  # a damaged header points anywhere
-            return int(self._file.tell())
+        self._at = min(max(0, offset + (0, self._at, self._size)[whence]), 1 << 60)
+        return self._at
 
     def readinto(self, buffer: Any) -> int:
-        offset = self._file.tell()
-        count: int = self._file.readinto(buffer)
-        if self._blank is not None:
-            for at in range(max(offset, self._blank), min(offset + count, self._blank + 4)):
-                memoryview(buffer)[at - offset] = 0xFF
+        view = memoryview(buffer)
+        count = len(header := self._header[self._at : self._at + len(view)])
+        view[:count] = header
+        if count < len(view) and self._at + count < self._size:
+            self._file.seek(self._at + count + self._shift)
+            count += self._file.readinto(view[count:])
+        self._at += count
         return count
 
 
@@ -150,7 +145,7 @@ class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
 
 def _by_libsndfile(file: BinaryIO, container: Container, start_s: float) -> Blocks:
     try:
-        sound = _Sequential(_Unnamed(file, container.blank_length_at))
+        sound = _Sequential(_Mended(file, container))
     except soundfile.SoundFileError as error:
         raise _NotUnderstoodError from error
     with sound:
@@ -174,25 +169,6 @@ def _sound_blocks(sound: Any, promised_frames: int) -> Blocks:
         yield Audio(samples, sound.samplerate)
     if promised_frames > 0:
         raise _EndsEarlyError
-
-
-def _by_pedalboard(file: BinaryIO, start_s: float) -> Blocks:
-    from pedalboard.io import ReadableAudioFile
-
-    try:
-        sound = ReadableAudioFile(_Unnamed(file))
-    except (ValueError, RuntimeError) as error:
-        raise _NotUnderstoodError from error
-
-    def blocks() -> Blocks:
-        while (samples := sound.read(_BLOCK_FRAMES)).size:
-            yield Audio(np.ascontiguousarray(samples.T), round(sound.samplerate))
-
-    with sound:
-        try:
-            yield from _skipping(blocks(), start_s)
-        except (ValueError, RuntimeError) as error:
-            raise _EndsEarlyError from error
 
 
 def _by_ffmpeg(path: Path, start_s: float) -> Blocks:
