@@ -122,7 +122,9 @@ class _Mended(io.RawIOBase):
         self._size = file.seek(0, os.SEEK_END) - self._shift
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._at = min(max(0, offset + (0, self._at, self._size)[whence]), 1 << 60)
+        wanted = offset + (0, self._at, self._size)[whence]
+        if 0 <= wanted < _UNKNOWN_LENGTH:  # a damaged or blank length points anywhere
+            self._at = wanted
         return self._at
 
     def readinto(self, buffer: Any) -> int:

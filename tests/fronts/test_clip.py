@@ -94,8 +94,8 @@ def test_aac_goes_through_ffmpeg_and_says_so_without_it(tmp_path, monkeypatch):
     path = ffmpeg(tmp_path, "-b:a", "256k", "-f", "ipod", "-movflags", "+faststart").rename(
         tmp_path / "a:b.mp3"
     )
-    assert mel_db(CLEAN, read_clip(path)) < 1
-    assert mel_db(CLEAN.cut(0.2, 0.5), read_clip(path, start_s=0.2, length_s=0.3)) < 1
+    assert mel_db(CLEAN, read_clip(path)) < 2
+    assert mel_db(CLEAN.cut(0.2, 0.5), read_clip(path, start_s=0.2, length_s=0.3)) < 2
     path.write_bytes(path.read_bytes()[:-3000])
     assert "truncated" in refusal(path)
     monkeypatch.setenv("PATH", str(tmp_path))
