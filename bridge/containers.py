@@ -52,7 +52,9 @@ def inspect(file: BinaryIO) -> Container:
         return Container("FLAC")
     if magic == b"OggS":
         return Container("Ogg", not _ogg_ends(_read(file, max(0, size - _LARGEST_OGG_PAGE), size)))
-    if head[4:8] == b"ftyp" or (head[0] == 0xFF and head[1] & 0xF6 == 0xF0):
+    if head[4:8] == b"ftyp":
+        return Container("AAC", _mp4_is_cut_off(file, size, start))
+    if head[0] == 0xFF and head[1] & 0xF6 == 0xF0:
         return Container("AAC")
     if magic in (b"RIFF", b"\x1aE\xdf\xa3"):  # a video, whose sound track may be MP3
         return Container()
@@ -95,6 +97,16 @@ def _wav(file: BinaryIO, size: int, start: int, layout: str) -> Container:
 
 def _with_length(kind: str, file: BinaryIO, body_at: int, length: bytes) -> Container:
     return Container(kind, header=_read(file, 0, body_at - len(length)) + length, body_at=body_at)
+
+
+def _mp4_is_cut_off(file: BinaryIO, size: int, offset: int) -> bool:
+    for _ in range(_MOST_CHUNKS):
+        box = _read(file, offset, 16)
+        length = int.from_bytes(box[8:] if box[:4] == b"\0\0\0\1" else box[:4])
+        if length < 8 or offset + length > size:
+            return length >= 8 and box[4:8] == b"mdat"
+        offset += length
+    return False
 
 
 def _ogg_ends(tail: bytes) -> bool:

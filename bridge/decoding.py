@@ -5,7 +5,6 @@ import os
 import shutil
 import struct
 import subprocess
-import tempfile
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from pathlib import Path
@@ -182,16 +181,11 @@ def _by_ffmpeg(path: Path, start_s: float) -> Blocks:
         *("-format_whitelist", _FFMPEG_FORMATS, "-i", f"file:{path.absolute()}"),
         *("-map", "0:a:0", "-map_metadata", "-1", "-c:a", "pcm_f32be", "-f", "au", "-"),
     ]
-    with (
-        tempfile.TemporaryFile() as complaints,
-        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=complaints) as process,
-    ):
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         try:
             with closing(_au_blocks(process.stdout)) as blocks:
                 yield from _skipping(blocks, start_s)
-            status = process.wait()
-            complaints.seek(0)
-            if status or b"partial file" in complaints.read():
+            if process.wait():
                 raise _EndsEarlyError
         finally:
             process.kill()

@@ -91,6 +91,14 @@ def find(entry_id: str) -> Entry:
     return _loaded(path)
 
 
+def stamp() -> str:
+    """Changes whenever any process adds an entry."""
+    try:
+        return str(_folder().stat().st_mtime_ns)
+    except OSError:
+        return ""
+
+
 def _folder() -> Path:
     return data_folder() / "history"
 

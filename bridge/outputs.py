@@ -68,7 +68,7 @@ def match_file(
             if all(file.exists() for file in earlier.files):
                 return replace(earlier, clip=path, reused=True)
     clip = read_target(path, options)
-    _check_writable(folder)
+    check_writable(folder)
     found = match_target(path, clip, options, on_progress=on_progress, stop=stop)
     finished = not (stop and stop.is_set())
     return save_match(path, clip, found, folder, options, origin, key if finished else None)
@@ -176,7 +176,7 @@ def sounding_notes(patch: Patch) -> list[dict[str, float]]:
     ]
 
 
-def _check_writable(folder: Path) -> None:
+def check_writable(folder: Path) -> None:
     """Fail before the search rather than after it, and leave nothing behind."""
     try:
         nearest = next(p for p in (folder, *folder.absolute().parents) if p.exists())

@@ -29,6 +29,7 @@ _result = functools.partial(_option, "The result")
 Force = Annotated[bool, _result("--force", None, "Replace files instead of taking a new name.")]
 Start = Annotated[float | None, _clip("--start", "S", "Begin this many seconds into the file.")]
 Length = Annotated[float | None, _clip("--length", "S", "Read only this many seconds.")]
+StemModels = Annotated[Path | None, _clip("--stem-models", "DIR", "A folder of Demucs models.")]
 
 
 def file_options(
@@ -44,9 +45,7 @@ def file_options(
     stem: Annotated[
         str | None, _clip("--stem", "NAME", f"Separate a mix first: {', '.join(STEMS)}.")
     ] = None,
-    stem_models: Annotated[
-        Path | None, _clip("--stem-models", "DIR", "A local folder of Demucs models.")
-    ] = None,
+    stem_models: StemModels = None,
     synth: Annotated[
         str, _search("--synth", "NAME", "auto, a name from `patchbridge synths`, or a .vst3 path.")
     ] = "auto",
