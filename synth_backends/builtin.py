@@ -1,0 +1,82 @@
+"""A built-in synth is a knob table and one voice kernel. This gives it everything else.
+
+The kernel runs 16 lanes. A stream makes each lane a voice; a search batch makes each a candidate.
+"""
+
+import re
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from synth_backends.audio import Array
+from synth_backends.builtin_engine import Engine, VoiceKernel, ticks_of
+from synth_backends.builtin_stream import BuiltinStream
+from synth_backends.dsp.maths import TICK
+from synth_backends.dsp.memory import lane_zeros, layout, new_record
+from synth_backends.notes import Performance
+from synth_backends.patch import Patch
+from synth_backends.synth import LANES, Stream, Synth
+
+_NO_TABLE = np.zeros(1, np.float32)
+
+
+class BuiltinSynth(Synth):
+    """Set `knobs` (with `sections.PLAY` and `EFFECTS` among them), `voice` and `state`."""
+
+    voice: VoiceKernel
+    """Wrap it in `staticmethod`."""
+    state: np.dtype[Any]
+    batch_size = LANES
+
+    def table(self, patch: Patch) -> Array:
+        """What the kernel needs of `patch.data`, as a flat float32 array."""
+        return _NO_TABLE
+
+    def open_stream(self, patch: Patch, rate: int) -> Stream:
+        return BuiltinStream(self.knobs, patch, rate, lambda at: self._engine(patch, at))
+
+    def render_batch(
+        self, patch: Patch, positions: Array, performance: Performance, out: Array
+    ) -> None:
+        rate = performance.rate
+        numbers = self.knobs.numbers(positions[np.minimum(np.arange(LANES), len(positions) - 1)])
+        engine = self._engine(patch, rate)
+        engine.set_knobs(numbers.T)
+        whole = len(out) % TICK == 0 and out.flags.c_contiguous
+        audio = out if whole else lane_zeros(-(-len(out) // TICK) * TICK)
+        audio.fill(0)
+        for count, note in enumerate(sorted(performance.notes, key=lambda note: note.start)):
+            first, last = ticks_of(note.start, rate), ticks_of(note.end, rate)
+            engine.start(slice(None), note.pitch, note.velocity, note.pitch, count)
+            engine.keys["held_ticks"] = last - first
+            engine.add_voices(audio[first * TICK :])
+        engine.add_effects(audio)
+        if not whole:
+            out[:] = audio[: len(out)]
+
+    def widened(self, patch: Patch, performance: Performance, side_ratio: float) -> Patch:
+        if side_ratio < 0.02:
+            return patch.turned({"width": 0.0})
+        short = replace(performance, frames=min(performance.frames, 8 * performance.rate))
+        left, right = self.render(patch.turned({"width": 1.0}), short).samples.T
+        at_one = np.linalg.norm(left - right) / max(float(np.linalg.norm(left + right)), 1e-12)
+        width = self.knobs["width"].nearest(side_ratio / max(float(at_one), 1e-3))
+        return patch.turned({"width": round(width, 3)})
+
+    def _engine(self, patch: Patch, rate: int) -> Engine:
+        record, places = self._knob_layout
+        return Engine(self.voice, new_record(record), places, self.state, self.table(patch), rate)
+
+    @cached_property
+    def _knob_layout(self) -> tuple[np.dtype[Any], Array]:
+        """The kernel's record of knobs, and the row in it of each knob."""
+        members: dict[str, list[int]] = {}
+        numbered = set()
+        for index, knob in enumerate(self.knobs):
+            field, changed = re.subn(r"^([a-z]+)\d_", r"\1_", knob.name)
+            members.setdefault(field, []).append(index)
+            numbered |= {field} if changed else set()
+        record = layout({f: len(rows) if f in numbered else 0 for f, rows in members.items()})
+        return record, np.argsort([index for rows in members.values() for index in rows])

@@ -1,0 +1,92 @@
+"""The records and delay lines that a built-in synth's kernels work on."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from synth_backends.audio import Array
+from synth_backends.dsp import effects
+from synth_backends.dsp.maths import TICK
+from synth_backends.dsp.memory import lane_zeros, new_record, record_rows
+from synth_backends.dsp.performer import HELD, KEYS
+from synth_backends.notes import DEFAULT_VELOCITY
+
+VoiceKernel = Callable[[Array, Array, Array, Array, float, Array], None]
+"""(knobs, keys, state, table, rate, out): add whole ticks of sound to `out` (frames, 16).
+
+`keys` is a record of `dsp.performer.KEYS`, and the kernel calls `advance` once per tick. A lane's
+state is zero when its note starts. In `knobs`, a choice is its index, and numbered knobs such as
+`op1_ratio`, `op2_ratio` are the rows of one field, `op_ratio`.
+"""
+
+_PER_NOTE = ("ticks", "lfo_cycles", "amp")
+
+
+def ticks_of(seconds: float, rate: int) -> int:
+    """The tick at which an event acts: the first that starts at or after it."""
+    return max(0, -(-round(seconds * rate) // TICK))
+
+
+class Engine:
+    def __init__(
+        self,
+        voice: VoiceKernel,
+        knobs: Array,
+        knob_rows: Array,
+        state: np.dtype[Any],
+        table: Array,
+        rate: int,
+    ) -> None:
+        self._voice, self._knob_rows, self._table = voice, knob_rows, table
+        self.knobs, self.keys, self._state = knobs, new_record(KEYS), new_record(state)
+        self.rate = rate
+        self.clock = 0
+        """Frames that have passed through the effects."""
+        self._effects = new_record(effects.STATE)
+        self._lines = effects.reverb_lines(rate)
+        self._chorus: Array | None = None
+        self._reverb: Array | None = None
+
+    def set_knobs(self, numbers: Array) -> None:
+        """`numbers` is shaped (knobs, 16), or (knobs, 1) for all lanes alike."""
+        record_rows(self.knobs)[self._knob_rows] = numbers
+
+    def start(
+        self, lanes: int | slice, pitch: float, velocity: int, glide_from: float, count: int
+    ) -> None:
+        """Begin the performance's note number `count`, which picks its noise."""
+        record_rows(self._state)[:, lanes] = 0
+        values = dict.fromkeys(_PER_NOTE, 0.0) | {
+            "key": pitch,
+            "pitch": glide_from,
+            "velocity": velocity / DEFAULT_VELOCITY,
+            "held_ticks": HELD,
+            "seed": 1 + (count * 0.618034 + 0.3) % 1,
+        }
+        for name, value in values.items():
+            self.keys[name][0, lanes] = value
+
+    def add_voices(self, audio: Array) -> None:
+        self._voice(self.knobs, self.keys, self._state, self._table, float(self.rate), audio)
+
+    def preview(self, frames: int) -> Array:
+        """What the voices would play next, without moving them on."""
+        audio = lane_zeros(frames)
+        keys, state = (record_rows(record).copy() for record in (self.keys, self._state))
+        self.add_voices(audio)
+        record_rows(self.keys)[:], record_rows(self._state)[:] = keys, state
+        return audio
+
+    def add_effects(self, audio: Array, *, always: bool = False) -> None:
+        """An effect costs nothing until it is first turned up; it then runs on, to let it ring."""
+        rate = float(self.rate)
+        if self._chorus is None and (always or self.knobs["chorus_mix"].any()):
+            self._chorus = lane_zeros(effects.CHORUS_ROWS + 1)
+        if self._chorus is not None:
+            effects.chorus(self.knobs, self._effects, self._chorus, self.clock, rate, audio)
+        if self._reverb is None and (always or self.knobs["reverb_mix"].any()):
+            self._reverb = lane_zeros(int(self._lines[:, 1].sum()))
+        if self._reverb is not None:
+            effects.reverb(self.knobs, self._effects, self._reverb, self._lines, rate, audio)
+        self.clock += len(audio)
