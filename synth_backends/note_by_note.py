@@ -40,14 +40,17 @@ def mixed_notes(play: PlayNote, performance: Performance, channels: int) -> Arra
     return mix
 
 
-def rendered(play: PlayNote, performance: Performance, channels: int, gain: float) -> Audio:
-    """`mixed_notes` at the engine's rate, as stereo at the performance's rate and gain."""
+def at_engine_rate(performance: Performance) -> Performance:
     rate = engine_rate(performance.rate)
-    frames = -(-performance.frames * rate // performance.rate)
-    mix = mixed_notes(play, replace(performance, frames=frames, rate=rate), channels)
-    mix = Audio(mix, rate).resampled(performance.rate).samples[: performance.frames]
+    return replace(performance, frames=-(-performance.frames * rate // performance.rate), rate=rate)
+
+
+def finished(mix: Array, performance: Performance, level_db: float) -> Audio:
+    """A mix (frames, channels) at the engine's rate, as the performance asks for it."""
+    audio = Audio(mix, engine_rate(performance.rate)).resampled(performance.rate)
+    samples = audio.samples[: performance.frames]
     stereo = np.zeros((performance.frames, 2), np.float32)
-    stereo[: len(mix)] = mix * np.float32(gain * gain_of(performance.gain_db))
+    stereo[: len(samples)] = samples * np.float32(gain_of(level_db + performance.gain_db))
     return Audio(stereo, performance.rate)
 
 

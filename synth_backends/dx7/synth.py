@@ -19,7 +19,7 @@ from synth_backends.dx7.voice import (
     voice_of_params,
 )
 from synth_backends.knobs import LEVEL, TUNE
-from synth_backends.note_by_note import mixed_notes, rendered
+from synth_backends.note_by_note import at_engine_rate, finished, mixed_notes
 from synth_backends.notes import Note, Performance
 from synth_backends.patch import Patch
 from synth_backends.preset_folders import presets_in
@@ -38,7 +38,8 @@ class Dx7(Synth):
 
     def render(self, patch: Patch, performance: Performance) -> Audio:
         play = partial(_play, voice_of_params(patch.params), self.tuning_cents(patch))
-        return rendered(play, performance, 1, gain_of(patch.number(LEVEL.name)))
+        mix = mixed_notes(play, at_engine_rate(performance), 1)
+        return finished(mix, performance, patch.number(LEVEL.name))
 
     def render_batch(
         self, patch: Patch, positions: Array, performance: Performance, out: Array

@@ -1,0 +1,54 @@
+"""What a plugin's knob is for, as far as its name tells."""
+
+import re
+from typing import Literal
+
+Role = Literal[
+    "master_tune", "playing", "volume", "attack", "decay", "sustain", "release", "cutoff",
+    "resonance", "envelope_depth", "modulation", "speed", "effect", "detune", "interval", "other",
+]  # fmt: skip
+
+# The first that fits wins.
+_ROLES: tuple[tuple[Role, str], ...] = (
+    ("master_tune", r"^(master|global|main) ?(fine ?)?(tun\w*|pitch|transpose|octave)\b"),
+    ("master_tune", r"^(tune|tuning|transpose|a4\b.*)$"),
+    ("playing", r"\b(vel\w*|kbd|keyboard|key ?(track|follow|scal)\w*)\b"),
+    ("playing", r"\b(porta\w*|glide|legato|bend\w*)\b"),
+    ("playing", r"\b(pitch ?wheel|mod ?wheel|aftertouch|poly\w*|mono|arp\w*|seq\w*|mpe|pan)\b"),
+    ("volume", r"^((master|main|global|output|out) ?(vol\w*|gain|level)|volume|gain|output)$"),
+    ("effect", r"\b(reverb|rev|chorus|flang\w*|phaser|echo|dist\w*|drive|crunch|crush\w*|fx\d*)\b"),
+    ("effect", r"^delay\b"),
+    ("attack", r"\b(attack|att|atk)\b"),
+    ("decay", r"\b(decay|dec|dcy)\b"),
+    ("sustain", r"\b(sustain|sus)\b"),
+    ("release", r"\b(release|rel)\b"),
+    ("envelope_depth", r"\b(env\w*|eg) ?\d* ?(amount|amt|depth|mod|int\w*)\b"),
+    ("speed", r"\b(lfo|vibrato|tremolo) ?\d* ?(rate|speed|freq\w*)\b"),
+    ("modulation", r"\b(lfo|mod|vibrato|tremolo|ring\w*|sync|fm|noise)\b"),
+    ("resonance", r"\b(res|reso\w*|emphasis|q)\b"),
+    ("cutoff", r"\b(cutoff|cut off|brightness|(filter|vcf|flt) ?\d* ?freq\w*)\b"),
+    ("detune", r"\b(detune|fine\w*|cents?)\b"),
+    ("interval", r"\b(oct\w*|range|semi\w*|pitch|coarse|transpose|tune)\b"),
+)
+_SECTIONS = (
+    ("effects", re.compile(r"\b(reverb|chorus|flang|phaser|echo|dist|crush|fx)|^delay\b")),
+    ("lfo", re.compile(r"\b(lfo|vibrato|tremolo|mod\b)")),
+    ("filter", re.compile(r"\b(filt|flt|vcf|cutoff|reso)")),
+    ("amp", re.compile(r"\b(amp|vca|vol|attack|decay|sustain|release)")),
+    ("oscillators", re.compile(r"\b(osc|vco|dco|op\b|wave|sub\b|noise|unison)")),
+)
+
+
+def _words(name: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z]{2})(?=\d)|(?<=\d)(?=[A-Za-z])", " ", name)
+    return " ".join(re.findall(r"[a-z0-9]+", spaced.lower()))
+
+
+def role_of(name: str) -> Role:
+    words = _words(name)
+    return next((role for role, pattern in _ROLES if re.search(pattern, words)), "other")
+
+
+def section_of(name: str) -> str:
+    words = _words(name)
+    return next((section for section, pattern in _SECTIONS if pattern.search(words)), "other")

@@ -1,0 +1,57 @@
+"""Builds the real VST3 instruments that tests and benchmarks load, and keeps them in the cache.
+
+Needs the Debian packages g++, dpf-source, amsynth, dssi-dev and libasound2-dev.
+"""
+
+import hashlib
+import platform
+import shutil
+import subprocess
+import tempfile
+import zlib
+from pathlib import Path
+
+from synth_backends.storage import cache_folder
+
+SOURCES = Path(__file__).with_name("plugin_sources")
+DPF = Path("/usr/share/dpf/distrho")
+AMSYNTH_LIBRARY = Path("/usr/lib/dssi/amsynth_dssi.so")
+EFFECT = Path("/usr/lib/vst3/ZamComp.vst3")  # from zam-plugins
+
+
+def amsynth_vst3() -> Path:
+    """amsynth, a third-party subtractive synth with 41 parameters."""
+    return _build("Amsynth", "amsynth.cpp", 2, f'-DAMSYNTH_LIBRARY="{AMSYNTH_LIBRARY}"')
+
+
+def gremlin_vst3(flaw: str = "") -> Path:
+    """A small synth whose `mood` knob makes it crash, hang, go silent or give NaN.
+
+    `flaw` builds one that always misbehaves: LEAKS, LEAKS_FOR_EVER or CRASHES_ON_LOAD.
+    """
+    name = "Gremlin" + flaw.title().replace("_", "")
+    flags = [f"-DPLUGIN_ID={zlib.crc32(name.encode()) >> 1}"] + [f"-D{flaw}"] * bool(flaw)
+    return _build(name, "gremlin.cpp", 1, *flags)
+
+
+def _build(name: str, source: str, channels: int, *flags: str) -> Path:
+    code = (SOURCES / source).read_bytes() + (SOURCES / "DistrhoPluginInfo.h").read_bytes()
+    digest = hashlib.sha256(code + repr((name, flags)).encode()).hexdigest()[:12]
+    bundle = cache_folder() / "test-plugins" / digest / f"{name}.vst3"
+    binary = bundle / "Contents" / f"{platform.machine()}-linux" / f"{name}.so"
+    if binary.exists():
+        return bundle
+    if not (shutil.which("g++") and DPF.exists() and AMSYNTH_LIBRARY.exists()):
+        raise RuntimeError(f"Cannot build {name}.vst3. {__doc__.splitlines()[-1]}")
+    binary.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=bundle.parent) as scratch:
+        built = Path(scratch) / binary.name
+        command = [
+            *("g++", "-O2", "-std=gnu++14", "-shared", "-fPIC", "-fvisibility=hidden", "-DNDEBUG"),
+            *("-DDISTRHO_PLUGIN_TARGET_VST3", f'-DPLUGIN_NAME="{name}"', *flags),
+            *(f"-DPLUGIN_CHANNELS={channels}", "-I", SOURCES, "-I", DPF),
+            *(SOURCES / source, DPF / "DistrhoPluginMain.cpp", "-ldl", "-o", built),
+        ]
+        subprocess.run(command, check=True)
+        built.replace(binary)
+    return bundle
