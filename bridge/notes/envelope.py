@@ -40,7 +40,7 @@ def shape_of(samples: Array, hz: float, *, then_silence: bool) -> Shape:
         level = level[: max(len(level) - round(_EDIT_FADE_S / STEP_S), len(level) // 2, 1)]
     heard = np.append(level, np.full(3 * then_silence, -70.0))
     ceiling = np.maximum.accumulate(heard[::-1])[::-1]  # beating and tremolo come back up
-    knee = _knee(ceiling)
+    knee = _knee(ceiling, _FALL_DB)
     if knee is not None and not then_silence:
         deepest_dip = float((ceiling - level)[int(np.argmax(level)) : knee].max(initial=0))
         if ceiling[knee] - ceiling[-1] < min(deepest_dip + 8, 24):
@@ -48,12 +48,21 @@ def shape_of(samples: Array, hz: float, *, then_silence: bool) -> Shape:
     return Shape(None if knee is None else knee * STEP_S, _holds(level[:knee]))
 
 
-def _knee(ceiling: Array) -> int | None:
+def shape_in_phrase(samples: Array, hz: float) -> Shape:
+    """The shape of a note that lasts until the next, which may cover most of its release."""
+    level = level_db(samples[: max(len(samples) - RATE // 100, 1)], hz)
+    level -= level.max()
+    ceiling = np.maximum.accumulate(level[::-1])[::-1]
+    knee = _knee(ceiling, _FALL_DB) or _knee(ceiling, _FALL_DB / 2)
+    return Shape(None if knee is None else knee * STEP_S, _holds(level[:knee]))
+
+
+def _knee(ceiling: Array, fall_db: float) -> int | None:
     """Where a falling level turns down for good, several times faster than it fell before."""
     steps = np.arange(len(ceiling))
     depth = -ceiling
-    fallen = np.searchsorted(depth, depth + _FALL_DB)
-    rate_after = _FALL_DB / np.maximum(fallen - steps, 4)
+    fallen = np.searchsorted(depth, depth + fall_db)
+    rate_after = fall_db / np.maximum(fallen - steps, 4)
     back = np.maximum(steps - np.maximum(2 * (fallen - steps), 40), 0)
     rate_before = (depth - depth[back] + 1) / np.maximum(steps - back, 1)
     sharpness = np.where((fallen < len(ceiling)) & (depth < 36), rate_after / rate_before, 0)

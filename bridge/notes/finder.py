@@ -1,37 +1,58 @@
-"""From a clip to its notes."""
+"""From a clip to its notes, and the excerpts that a patch is fitted on."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from bridge.notes.envelope import shape_of
-from bridge.notes.partials import LONGEST_WINDOW, Partials, spectra
+from bridge.notes.one_sound import one_sound
+from bridge.notes.phrase import given_phrase, heard_phrase
 from bridge.notes.sound import Sound
+from bridge.notes.strikes import Strike, find_strikes
 from bridge.notes.transcription import Transcription
-from synth_backends.analysis import Excerpt
 from synth_backends.audio import Audio
-from synth_backends.notes import Note, hz_of
+from synth_backends.notes import Note, note_name
+
+_DOUBTFUL = 0.5
+_MOST_NAMED = 4
 
 
 def find_notes(
     clip: Audio, *, pitches: Sequence[float] = (), notes: Sequence[Note] = (), single: bool = False
 ) -> Transcription:
-    """The clip as one note, or as the chord that `pitches` names."""
+    """The note, chord, hit or phrase in `clip`.
+
+    `pitches` names the one note or chord, and `notes` gives the whole performance in clip time.
+    `single` takes the clip as one sound, never a phrase.
+    """
     sound = Sound.of(clip)
-    window = min(len(sound.samples), LONGEST_WINDOW)
-    partials = Partials.of(spectra(sound.samples, window).mean(axis=0), window)
-    found = partials.refined(np.array(pitches, float)) if pitches else partials.candidates(1)
-    heard = float(found[0]) if len(found) else 60.0
-    keys = list(pitches) or [float(round(heard))]
-    pitched = bool(pitches) or partials.salience(np.array([heard]))[0] > 0.17
-    tune = 100 * (heard - keys[0]) if pitched else 0.0
-    gap = sound.silence_after_s
-    shape = shape_of(sound.samples, hz_of(heard), then_silence=gap > 0.02)
-    hold = shape.off_s or sound.seconds + 0.01
-    played = tuple(Note(key, hold=hold) for key in keys)
-    end = sound.start_s + sound.seconds + (0.1 if shape.off_s else 0)
-    audio = clip.cut(sound.start_s, end)
-    excerpt = Excerpt(audio, played, tune, pitched, shape.sustained, shape.off_s is not None)
-    in_clip = tuple(replace(note, start=sound.start_s) for note in played)
-    return Transcription(in_clip, tune, (excerpt,), (sound.start_s,))
+    if notes:
+        return given_phrase(sound, notes)
+    if pitches:
+        return one_sound(sound, Strike.heard(sound, 0, sound.seconds), pitches)
+    strikes = [Strike.heard(sound, 0, sound.seconds)] if single else find_strikes(sound)
+    found = heard_phrase(sound, strikes) if strikes[1:] else one_sound(sound, strikes[0])
+    return replace(found, remarks=(*_doubts(sound, strikes), *found.remarks))
+
+
+def _doubts(sound: Sound, strikes: list[Strike]) -> list[str]:
+    lengths = [strike.seconds for strike in strikes]
+    if sum(lengths) > 1 and np.average([s.hearing.mixed for s in strikes], weights=lengths) > 0.5:
+        return [
+            "This clip seems to hold several instruments, so its notes are doubtful."
+            " Pick one with --stem bass, other, vocals or drums."
+        ]
+    doubtful = [strike for strike in strikes if strike.pitched and strike.sureness < _DOUBTFUL]
+    if not doubtful:
+        return []
+    if len(strikes) == 1:
+        return [
+            f"The pitch, {_names(strikes[0])}, is doubtful. If it is wrong, give it with --note."
+        ]
+    named = [f"{_names(s)} at {sound.start_s + s.start:.2f} s" for s in doubtful[:_MOST_NAMED]]
+    more = f" and {len(doubtful) - _MOST_NAMED} more" if doubtful[_MOST_NAMED:] else ""
+    return [f"Doubtful notes: {', '.join(named)}{more}. --midi gives the notes exactly."]
+
+
+def _names(strike: Strike) -> str:
+    return "+".join(note_name(pitch) for pitch in strike.pitches)

@@ -80,7 +80,9 @@ def _first_onset(size: Array, rate: int) -> int:
     windows = np.lib.stride_tricks.sliding_window_view
     before = windows(np.pad(peaks, (40, 0), constant_values=_SILENCE), 40).max(axis=1)[:-1]
     after = windows(np.pad(peaks, (0, 3)), 4).max(axis=1)
-    leap = np.where(after > 0.1, after / np.maximum(before, _SILENCE), 0)[: len(quiet) + 1]
+    leap = np.where((after > 0.1) & (before < 0.05), after / np.maximum(before, _SILENCE), 0)[
+        : len(quiet) + 1
+    ]
     if leap.max() > 5:
         at = int(np.argmax(leap))
         threshold = max(1.5 * before[at], _SILENCE)
@@ -90,7 +92,7 @@ def _first_onset(size: Array, rate: int) -> int:
     floor = _SILENCE
     if len(quiet) >= 60:
         low, high = np.percentile(before[30 : len(quiet)], [10, 50])
-        if high < 1.4 * low:
+        if high < min(1.4 * low, 0.025):
             floor = max(floor, 1.4 * high)
     calm = np.flatnonzero(before[: len(quiet) + 1] <= floor)
     return first + (int(calm[-1]) * step if len(calm) else 0)

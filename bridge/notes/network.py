@@ -1,0 +1,35 @@
+"""The weights of the two small networks that find onsets and choose pitches.
+
+`scripts/note_finder/train.py` makes them. The networks run in numpy, beside their features.
+"""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from synth_backends.audio import Array
+
+WEIGHTS_PATH = Path(__file__).with_name("weights.npz")
+
+
+@cache
+def _weights() -> dict[str, Array]:
+    with np.load(WEIGHTS_PATH, allow_pickle=False) as stored:
+        return {name: stored[name].astype(np.float32) for name in stored}
+
+
+def dense(name: str, inputs: Array) -> Array:
+    weights = _weights()
+    outputs: Array = inputs @ weights[f"{name}.weight"].T + weights[f"{name}.bias"]
+    return outputs
+
+
+def relu(values: Array) -> Array:
+    positive: Array = np.maximum(values, 0)
+    return positive
+
+
+def sigmoid(values: Array) -> Array:
+    chance: Array = 0.5 + 0.5 * np.tanh(values / 2)
+    return chance

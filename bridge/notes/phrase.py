@@ -1,0 +1,133 @@
+"""Strikes, or a DAW's own notes, as a phrase: tuning, lengths and velocities."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from bridge.notes.envelope import shape_in_phrase
+from bridge.notes.excerpts import Played, transcribed
+from bridge.notes.partials import Partials, spectra
+from bridge.notes.sound import RATE, Sound
+from bridge.notes.strikes import Strike
+from bridge.notes.transcription import Transcription
+from bridge.notes.tuning import body_pitch, offset_from, shared_offset
+from synth_backends.errors import PatchbridgeError
+from synth_backends.notes import DEFAULT_VELOCITY, Note, hz_of
+
+_IN_TUNE = 0.06
+"""Semitones: nearer to its key than this, a note carries no intonation of its own."""
+_TOGETHER_S = 0.04
+_DB_PER_DECADE_OF_VELOCITY = 40
+
+
+def heard_phrase(sound: Sound, strikes: list[Strike]) -> Transcription:
+    pitched = sum(strike.pitched for strike in strikes) > len(strikes) / 2
+    if not pitched:
+        strikes = _on_drum_keys(sound, strikes)
+    offset = shared_offset(
+        [pitch for s in strikes for pitch in s.pitches],
+        [min(s.seconds, 0.5) * (s.sureness + 0.01) for s in strikes for _ in s.pitches],
+    )
+    usual_db = float(np.percentile([strike.level_db for strike in strikes], 70))
+    phrase = []
+    for strike in strikes:
+        shape = shape_in_phrase(sound.between(strike.start, strike.end), hz_of(strike.pitches[0]))
+        off_s = shape.off_s if pitched else None
+        loudness = 10 ** ((strike.level_db - usual_db) / _DB_PER_DECADE_OF_VELOCITY)
+        velocity = min(max(round(DEFAULT_VELOCITY * loudness), 1), 127)
+        notes = tuple(
+            Note(pitch, velocity, sound.start_s + strike.start, off_s or strike.seconds)
+            for pitch in _keys(strike, offset)
+        )
+        trust = strike.sureness * min(strike.strength, 1)
+        end = sound.start_s + strike.end
+        phrase.append(Played(notes, end, shape.sustained and pitched, off_s is not None, trust))
+    found = transcribed(sound, phrase, 100 * offset, pitched=pitched)
+    return replace(found, monophonic=pitched and _cuts_tails(sound, strikes))
+
+
+def given_phrase(sound: Sound, given: Sequence[Note]) -> Transcription:
+    """The notes that sound within the clip, as they were given."""
+    first, last = sound.start_s, sound.start_s + sound.seconds
+    notes = [
+        replace(note, start=max(note.start, 0), hold=note.hold + min(note.start, 0))
+        for note in sorted(given, key=lambda note: (note.start, note.pitch))
+        if note.end > 0 and note.start < sound.clip.seconds
+    ]
+    if not any(note.end > first and note.start < last for note in notes):
+        raise PatchbridgeError(
+            f"The MIDI notes ({min(n.start for n in given):.2f} to {max(n.end for n in given):.2f}"
+            f" s) do not overlap the clip's sound ({first:.2f} to {last:.2f} s)."
+            " Export both from the same bar, at the same tempo."
+        )
+    groups: list[list[Note]] = []
+    for note in notes:
+        if note.end > first and note.start < last:
+            if not groups or note.start - groups[-1][0].start > _TOGETHER_S:
+                groups.append([])
+            groups[-1].append(note)
+
+    phrase, offsets, agreements, pitched = [], [], [], []
+    ends = [group[0].start for group in groups[1:]] + [min(last + 0.1, sound.clip.seconds)]
+    for group, end in zip(groups, ends, strict=True):
+        start, keys = group[0].start, [note.pitch for note in group]
+        off = max(note.end for note in group)
+        strike = Strike.heard(sound, max(start - first, 0), end - first)
+        offsets.append(offset_from(keys, strike.hearing.partials))
+        pitched.append(strike.pitched)
+        agreements.append(any(abs((p - k + 6) % 12 - 6) < 1 for p in strike.pitches for k in keys))
+        held = sound.between(start - first, min(off, end) - first)
+        sustained = shape_in_phrase(held, hz_of(min(keys))).sustained
+        still_down = sum(n.start < start and n.end > start + _TOGETHER_S for n in notes)
+        trust = (0.3 + 0.7 * agreements[-1]) / (1 + 3 * still_down)
+        phrase.append(Played(tuple(group), end, sustained, off < end - 0.02, trust))
+    has_pitch = bool(np.mean(pitched) >= 0.5)
+    tune = 100 * float(np.median(offsets)) if has_pitch else 0.0
+    found = replace(transcribed(sound, phrase, tune, pitched=has_pitch), notes=tuple(notes))
+    if has_pitch and np.mean(agreements) < 0.5:
+        remark = (
+            "Most MIDI notes differ from what the clip plays. Check their key, start and tempo."
+        )
+        return replace(found, remarks=(remark,))
+    return found
+
+
+def _keys(strike: Strike, offset: float) -> list[float]:
+    """A chord's whole keys, or one note's key and intonation."""
+    keys = sorted({float(round(pitch - offset)) for pitch in strike.pitches})
+    own = strike.pitches[0] - offset - keys[0]
+    is_clear = strike.seconds * hz_of(keys[0]) > 12 and strike.sureness > 0.5
+    if len(keys) == 1 and is_clear and abs(own) > _IN_TUNE:
+        return [keys[0] + round(min(max(own, -0.45), 0.45), 2)]
+    return keys
+
+
+def _on_drum_keys(sound: Sound, strikes: list[Strike]) -> list[Strike]:
+    """Each hit on its body's key. Hits within a tone of each other are one drum."""
+    bodies = np.array([body_pitch(sound.between(s.start, s.end - 0.01)) for s in strikes])
+    keys = [float(np.round(np.median(bodies[np.abs(bodies - body) < 2]))) for body in bodies]
+    return [replace(s, pitches=(key,), sureness=1.0) for s, key in zip(strikes, keys, strict=True)]
+
+
+def _cuts_tails(sound: Sound, strikes: list[Strike]) -> bool:
+    """Whether partials that ring up to a new note are mostly gone just after it begins."""
+    if any(len(strike.pitches) > 1 for strike in strikes):
+        return False
+    drops_db = []
+    for old, new in pairwise(strikes):
+        span = min(0.08, old.seconds, new.seconds - 0.015)
+        window = max(round(span * RATE), 64)
+        before, after = (
+            spectra(sound.between(time, time + span)[:window], window)[0]
+            for time in (new.start - span, new.start + 0.015)
+        )
+        partials = Partials.of(before, window)
+        ratio = partials.hz / hz_of(new.pitches[0])
+        apart = np.abs(ratio - np.rint(ratio)) * hz_of(new.pitches[0]) > 2 / span
+        own = partials.fit(np.array(old.pitches))[1][0] > 0.5
+        bins = np.rint(partials.hz[apart & own] / RATE * 2 * (len(before) - 1)).astype(int)
+        if len(bins) and before[bins].max() > 0.03 * after.max():
+            drops_db.append(20 * np.log10(before[bins].sum() / (after[bins].sum() + 1e-9)))
+    return len(drops_db) >= 2 and float(np.median(drops_db)) > 18

@@ -1,0 +1,1 @@
+"""Makes the material that note finding is trained and measured on, and trains it."""

@@ -1,0 +1,152 @@
+"""Random melodies, chords and single notes, and fluidsynth to play them."""
+
+import io
+import os
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import mido
+import numpy as np
+
+from synth_backends.audio import Audio
+from synth_backends.notes import Note
+
+SOUNDFONT = os.environ.get("GM_SOUNDFONT", "/usr/share/sounds/sf2/FluidR3_GM.sf2")
+DRUMS = -1
+
+# General MIDI programs, counted from 0, and the keys on which they are played. Left out are
+# effects, and programs that sound a chord or another pitch than their key.
+_RANGES = {
+    (0, 1, 2, 3): (28, 100),
+    (4, 5, 6, 7, 46): (36, 90),
+    (8, 9, 10, 13): (65, 100),
+    (11, 12, 15, 108, 114): (53, 88),
+    (19, 20, 21, 22, 23): (48, 86),
+    (24, 25, 26, 27, 28, 29, 30, 104, 105, 106, 107): (40, 80),
+    (32, 33, 34, 35, 36, 37, 38, 39, 43, 58): (28, 55),
+    (40, 41, 110): (55, 92),
+    (42, 57, 60, 67, 70): (37, 70),
+    (44, 45, 48, 49, 50, 51): (43, 86),
+    (52, 53, 54, 61, 62, 63, 65, 66, 69, 71): (49, 79),
+    (56, 59, 64, 68, 111): (57, 84),
+    (72, 73, 74, 75, 76, 77, 78, 79): (62, 96),
+    (80, 81, 82, 83, 84, 85, 87): (38, 88),
+    (88, 89, 90, 91, 93, 94, 95, 99, 100): (48, 84),
+}
+KEYS = {program: keys for programs, keys in _RANGES.items() for program in programs}
+
+HELD_OUT = {
+    1: "bright piano",
+    5: "FM electric piano",
+    11: "vibraphone",
+    21: "accordion",
+    25: "steel guitar",
+    27: "clean guitar",
+    34: "picked bass",
+    35: "fretless bass",
+    39: "synth bass 2",
+    41: "viola",
+    57: "trombone",
+    62: "synth brass 1",
+    66: "tenor sax",
+    68: "oboe",
+    73: "flute",
+    81: "saw lead",
+}
+"""Never trained on: the benchmark's instruments."""
+
+_SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 10), (0, 3, 5, 7, 10), tuple(range(12)))
+_CHORDS = (
+    *((0, 4, 7), (0, 3, 7)) * 3,
+    *((0, 3), (0, 4), (0, 5), (0, 7), (0, 8), (0, 9), (0, 5, 7), (0, 2, 7), (0, 3, 6), (0, 4, 8)),
+    *((0, 4, 7, 10), (0, 4, 7, 11), (0, 3, 7, 10), (0, 3, 6, 10), (0, 4, 7, 9), (0, 4, 7, 12)),
+)
+
+
+@dataclass(frozen=True)
+class Score:
+    program: int
+    notes: tuple[Note, ...]
+    seconds: float
+
+
+def melody(rng, keys, count=12, steps=(0.11, 0.4)):
+    """Steps, leaps, repeated notes and rests, from staccato to overlapping."""
+    root, scale = rng.integers(12), _SCALES[rng.integers(len(_SCALES))]
+    low = rng.integers(keys[0], max(keys[0] + 1, keys[1] - 18))
+    ladder = [k for k in range(low, min(low + 22, keys[1]) + 1) if (k - root) % 12 in scale]
+    step = np.exp(rng.uniform(*np.log(steps)))
+    gate, spread = rng.choice([0.5, 0.7, 0.8, 0.9, 0.95, 1.0, 1.08]), rng.choice([0, 8, 20])
+    lengths = ((1,), (1, 1, 2), (1, 1, 2, 2, 3, 4))[rng.integers(3)]
+    notes, time, rung = [], 0.05, rng.integers(len(ladder))
+    for _ in range(count):
+        length = step * rng.choice(lengths)
+        if notes and notes[-1].pitch == ladder[rung] and notes[-1].end > time - 0.005:
+            last = notes.pop()
+            notes.append(Note(last.pitch, last.velocity, last.start, time - last.start - 0.005))
+        velocity = int(95 + rng.integers(-spread, spread + 1))
+        notes.append(Note(ladder[rung], velocity, time, length * gate))
+        time += length + step * (rng.random() < 0.1)
+        move = rng.choice([0, 0, 0, 1, 1, 1, 1, 1, 2, 2, 2, 3, 4, 5, len(scale)])
+        rung = abs(rung + move * rng.choice([-1, 1]))
+        rung = abs(min(rung, 2 * len(ladder) - 2 - rung))
+    return tuple(notes)
+
+
+def chords(rng, keys, count=1):
+    """Stabs or held chords of two to four notes, in any inversion, close or open."""
+    notes, time = [], 0.05
+    hold = np.exp(rng.uniform(np.log(0.2), np.log(2.0 if count == 1 else 0.8)))
+    lowest = max(keys[0], 43)
+    for _ in range(count):
+        if not notes or rng.random() < 0.7:
+            shape = list(_CHORDS[rng.integers(len(_CHORDS))])
+            for _ in range(rng.choice([0, 0, 1, 2])):
+                shape = sorted({*shape[1:], shape[0] + 12})
+            if rng.random() < 0.15 and len(shape) > 2:
+                shape[1] += 12
+            shape = sorted({key - shape[0] for key in shape})
+            root = rng.integers(lowest, max(lowest + 1, min(keys[1] - shape[-1], 76)))
+        notes += [Note(int(root + k), int(rng.integers(82, 106)), time, hold) for k in shape]
+        time += hold * rng.choice([1.02, 1.2, 2])
+    return tuple(notes)
+
+
+def single(rng, keys):
+    hold = np.exp(rng.uniform(np.log(0.12), np.log(4))) if rng.random() < 0.5 else rng.uniform(1, 4)
+    return (Note(int(rng.integers(keys[0], keys[1] + 1)), int(rng.integers(60, 125)), 0.05, hold),)
+
+
+def score_of(program, notes, tail_s=0.4):
+    return Score(program, notes, max(note.end for note in notes) + tail_s)
+
+
+def play(scores, rate=44_100, *, effects=True):
+    """Each score as fluidsynth plays it, from one run: loading the soundfont is the slow part."""
+    events, starts, now = [], [], 0.0
+    for score in scores:
+        channel = 9 if score.program == DRUMS else 0
+        send = [(0, "program_change", {"program": max(score.program, 0)})]
+        for note in score.notes:
+            key = {"note": int(note.pitch)}
+            send.append((note.start, "note_on", {"velocity": note.velocity, **key}))
+            send.append((note.end, "note_off", key))
+        send.append((score.seconds + 0.01, "control_change", {"control": 120}))
+        events += [(now + t, mido.Message(kind, channel=channel, **rest)) for t, kind, rest in send]
+        starts.append(now)
+        now = round(now + score.seconds + (1.5 if effects else 0.1), 2)
+    track, last = mido.MidiTrack(), 0
+    for time, message in sorted(events, key=lambda event: event[0]):
+        track.append(message.copy(time=round(time * 1000) - last))
+        last = round(time * 1000)
+    midi = io.BytesIO()
+    mido.MidiFile(ticks_per_beat=500, tracks=[track]).save(file=midi)
+    with tempfile.TemporaryDirectory() as folder:
+        source, out = Path(folder, "in.mid"), Path(folder, "out.raw")
+        source.write_bytes(midi.getvalue())
+        options = f"-niq -R {effects:d} -C {effects:d} -r {rate} -T raw -O float -F".split()
+        subprocess.run(["fluidsynth", *options, out, SOUNDFONT, source], check=True)
+        whole = Audio(np.fromfile(out, np.float32).reshape(-1, 2), rate)
+    return [whole.cut(t, t + score.seconds) for t, score in zip(starts, scores, strict=True)]
