@@ -9,7 +9,7 @@ from synth_backends.synth import Synth
 
 
 def synth_list() -> list[dict[str, Any]]:
-    """Built-in synths and engines, then installed plugins, which are listed without loading."""
+    """Built-in synths and engines, then installed plugins. `id` is what a patch stores."""
     from synth_backends.plugins import installed_plugins
 
     listed = []
@@ -18,9 +18,18 @@ def synth_list() -> list[dict[str, Any]]:
             summary = get_synth(name).summary
         except (ImportError, PatchbridgeError) as error:
             summary = f"Not available: {error}"
-        listed.append({"name": name, "summary": summary, "auto": name in AUTO_SYNTHS})
-    plugins = [{"name": p.name, "summary": str(p.path), "auto": False} for p in installed_plugins()]
-    return [s | {"plugin": False} for s in listed] + [s | {"plugin": True} for s in plugins]
+        listed.append((name, name, summary))
+    listed += [(plugin.identity, plugin.name, plugin.summary) for plugin in installed_plugins()]
+    return [
+        {
+            "id": identity,
+            "name": name,
+            "summary": summary,
+            "auto": identity in AUTO_SYNTHS,
+            "plugin": identity not in SYNTH_NAMES,
+        }
+        for identity, name, summary in listed
+    ]
 
 
 def knob_list(synth: Synth) -> list[dict[str, Any]]:

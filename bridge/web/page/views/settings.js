@@ -1,0 +1,44 @@
+// The choices for the next search.
+
+import { $, element } from "../dom.js";
+import { search, select } from "../session.js";
+import { isSearching, shown, state, watch } from "../state.js";
+
+export const settings = () => ({
+  synth: $("#synth").value || "auto",
+  single: $("#mode").value === "single",
+  stem: $("#stem").value || null,
+  seconds: Number($("#seconds").value),
+});
+
+function offer(menu, options) {
+  const chosen = menu.value;
+  menu.replaceChildren(...options);
+  menu.value = chosen;
+  if (menu.selectedIndex < 0) menu.selectedIndex = 0;
+}
+
+watch(["choices"], () => {
+  const { synths = [], stems = [] } = state.choices ?? {};
+  const option = ({ id, name, summary }) => element("option", { value: id, title: summary }, name);
+  const group = (label, members) => (members.length ? [element("optgroup", { label }, ...members.map(option))] : []);
+  offer($("#synth"), [
+    element("option", { value: "auto" }, "Best of three"),
+    ...group("Synths", synths.filter((synth) => !synth.plugin)),
+    ...group("Your plugins", synths.filter((synth) => synth.plugin)),
+  ]);
+  offer($("#stem"), [element("option", { value: "" }, "Whole clip"), ...stems.map((stem) => element("option", {}, stem))]);
+});
+
+watch(["take", "jobs", "jobId"], () => {
+  const fresh = !state.take && !isSearching();
+  $("#match").textContent = isSearching() ? "Queue another" : fresh ? "Match" : "Match again";
+  $("#match").classList.toggle("primary", fresh);
+});
+
+$("#mode").onchange = $("#stem").onchange = () => state.clip && select(state.part, settings());
+
+$("#settings").onsubmit = (event) => {
+  event.preventDefault();
+  if (state.clip) shown(search)(settings());
+};

@@ -1,0 +1,22 @@
+"""Install what the tests need (system packages, and every extra into .venv-test), and run them.
+
+Arguments go on to pytest.
+"""
+
+import sys
+
+from environments import environment, install_system_packages, run
+
+SYSTEM_PACKAGES = {
+    "building real VST3 plugins": "g++ dpf-source amsynth dssi-dev libasound2-dev zam-plugins",
+    "sounds to match": "fluidsynth fluid-soundfont-gm hexter",
+    "playing live": "jackd2 libportaudio2",
+    "the REAPER script": "lua5.4",
+    "AAC": "ffmpeg",
+    "the page": "chromium fonts-liberation",
+    "installing from a git URL": "git",
+}
+
+install_system_packages(" ".join(SYSTEM_PACKAGES.values()).split())
+programs = environment(".venv-test", ".[dev,train,stems]", "-c", "scripts/constraints.txt")
+run(programs / "python", "-m", "pytest", "-q", "-n", "2", "--dist", "loadfile", *sys.argv[1:])
