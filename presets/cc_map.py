@@ -12,6 +12,7 @@ TOP: dict[Kind, int] = {"cc": 127, "cc14": 16_383, "nrpn": 16_383, "nrpn7": 127}
 
 DATA_MSB, DATA_LSB, NRPN_LSB, NRPN_MSB, RPN_LSB, RPN_MSB = 6, 38, 98, 99, 100, 101
 LSB_OFFSET = 32
+BRIGHTNESS = 74
 
 # Users' DAW projects hold these numbers: they, and the order they are given out in, are fixed.
 _FREE_PAIRS = (*range(20, 32), 3, 9, 14, 15)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from presets.cc_map import LSB_OFFSET, TOP, Binding, CcMap, Kind, default_map
+from presets.cc_map import BRIGHTNESS, LSB_OFFSET, TOP, Binding, CcMap, Kind, default_map
 from synth_backends.errors import PatchbridgeError
 from synth_backends.knobs import Knob, KnobTable
 from synth_backends.patch import Patch
@@ -15,7 +15,6 @@ from synth_backends.storage import read_text
 
 FORMAT = 1
 
-_BRIGHTNESS = 74
 _RESERVED = {
     **dict.fromkeys((0, 32), "bank select"),
     **dict.fromkeys((6, 38, 96, 97), "data entry"),
@@ -36,7 +35,7 @@ def cc_map_for(patch: Patch, path: Path | None = None, *, any_synth: bool = Fals
         curves = patch.performance.controls if patch.performance else ()
         if any(curve.kind == "brightness" for curve in curves):
             # The patch's MIDI file carries that curve on this controller; it must turn no knob.
-            kept = (b for b in default.bindings if (b.kind, b.number) != ("cc", _BRIGHTNESS))
+            kept = (b for b in default.bindings if (b.kind, b.number) != ("cc", BRIGHTNESS))
             return replace(default, bindings=tuple(kept))
         return default
     text = read_text(path)

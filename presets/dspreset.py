@@ -38,6 +38,11 @@ def dspreset_text(name: str, files: SampleFiles) -> str:
                 }
                 if zone.loop_start is not None:
                     attributes |= {"loopStart": zone.loop_start, "loopEnd": zone.frames - 1}
+                if files.multisample.one_at_a_time:
+                    tag, mode = (
+                        ("body", "fast") if release is zone.releases[0] else ("tail", "normal")
+                    )
+                    attributes |= {"tags": tag, "silencedByTags": tag, "silencingMode": mode}
                 ElementTree.SubElement(group, "sample", {k: str(v) for k, v in attributes.items()})
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, "unicode")}\n'

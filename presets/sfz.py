@@ -35,8 +35,12 @@ def _region(files: SampleFiles, zone: Zone, release: Release, gain: float) -> st
     loop = "loop_mode=no_loop"
     if zone.loop_start is not None:
         loop = f"loop_mode=loop_continuous loop_start={zone.loop_start} loop_end={zone.frames - 1}"
+    choke = ""
+    if files.multisample.one_at_a_time:  # a reverb's tail rings on under the next note
+        is_body = release is zone.releases[0]
+        choke = "group=1 off_by=1 " if is_body else "group=2 off_by=2 off_mode=normal "
     return (
         f"<region> lokey={zone.keys[0]} hikey={zone.keys[1]} pitch_keycenter={zone.root} "
         f"volume={db_of(gain * release.share):.2f} ampeg_release={release.seconds:.3f} "
-        f"{loop} sample={files.path(zone)}"
+        f"{choke}{loop} sample={files.path(zone)}"
     )

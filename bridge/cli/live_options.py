@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from bridge.cli.options import check_range
+
 
 def _playing(flag: str, metavar: str, help: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=help, rich_help_panel="Playing")
@@ -27,3 +29,8 @@ MidiOut = Annotated[
 ]
 Block = Annotated[int, _playing("--block", "N", "Frames per block: fewer for less delay.")]
 Rate = Annotated[int | None, _playing("--rate", "HZ", "Sample rate: the device's unless given.")]
+
+
+def check_playing(block: int, rate: int | None) -> None:
+    check_range("--block", block, 16, 8192)
+    check_range("--rate", rate, 8000, 192_000)

@@ -59,7 +59,8 @@ def sample_patch(synth: Synth, patch: Patch, rate: int) -> Multisample:
         )
         start += len(note)
     loudness = np.interp(np.arange(128), _MEASURED_VELOCITIES, levels) / (max(levels) or 1)
-    return Multisample(rate, samples, tuple(zones), np.maximum(loudness, 1e-3))
+    one_at_a_time = patch.params.get("voice_mode", "poly") != "poly"
+    return Multisample(rate, samples, tuple(zones), np.maximum(loudness, 1e-3), one_at_a_time)
 
 
 def _roots(key: int, notes: Sequence[Note]) -> list[int]:

@@ -41,13 +41,15 @@ class Zone:
 class Multisample:
     """`samples` is float32, shaped (frames, 2): all the notes, end to end, at the patch's level.
 
-    `loudness` (128,) is the patch's relative amplitude at each velocity.
+    `loudness` (128,) is the patch's relative amplitude at each velocity. If `one_at_a_time`, a
+    note cuts off the one before.
     """
 
     rate: int
     samples: Array
     zones: tuple[Zone, ...]
     loudness: Array
+    one_at_a_time: bool = False
 
     def note(self, zone: Zone) -> Array:
         return self.samples[zone.start : zone.start + zone.frames]

@@ -1,0 +1,142 @@
+"""The loop of `watch`: from a folder or an input, through the matcher, to the keyboard."""
+
+import time
+from contextlib import ExitStack, closing
+from functools import partial
+from pathlib import Path
+
+from rich.text import Text
+
+from bridge import history
+from bridge.cli import terminal
+from bridge.cli.live_screen import Screen, stopping
+from bridge.cli.reporting import ACCENT, console
+from bridge.daw.capture import Listener
+from bridge.daw.clip_request import install_reaper_script
+from bridge.daw.folder import WatchedFolder
+from bridge.daw.matcher import Job, Matcher
+from bridge.live.player import Player, PlayOptions, open_ready
+from bridge.outputs import FileOptions
+from bridge.wording import notes_in_words, printable
+from presets.patch_file import load_patch
+from synth_backends.errors import PatchbridgeError
+from synth_backends.multisample.stream import load_kernel
+from synth_backends.patch import Patch
+from synth_backends.registry import AUTO_SYNTHS, get_synth
+
+_LOOK_EVERY_S = 0.2
+_ECHO_S = 0.5
+"""The longest that our own sound takes to come back through a loopback."""
+
+
+class Watch:
+    def __init__(self, out: Path, options: FileOptions, as_json: bool) -> None:
+        self._out, self._options, self._as_json = out, options, as_json
+        self._screen = Screen()
+        self._folder: WatchedFolder | None = None
+        self._listener: Listener | None = None
+        self._player: Player | None = None
+        self._looked_at = 0.0
+        self._folder_is_away = self._has_played_fresh = False
+
+    def run(
+        self, folder: Path, audio_in: str | None, playing: PlayOptions | None, reaper: bool
+    ) -> None:
+        tell = self._screen.tell
+        terminal.announce_compiles()
+        if audio_in is None:
+            self._folder = WatchedFolder(folder, self._out)
+        if reaper:
+            script = install_reaper_script(folder)
+            tell(f"In REAPER, load {script} with Actions > Show action list > New action.")
+        with stopping() as stop, ExitStack() as stack:
+            if playing:
+                self._load_kernels()
+                player = Player(*self._first_patch(), playing, tell)
+                self._player = stack.enter_context(closing(player))
+            if audio_in is not None:
+                self._listener = stack.enter_context(closing(Listener(audio_in, self._out)))
+                self._idle = f"Listening to {self._listener.audio.device.label}"
+            else:
+                self._idle = f"Watching {folder}"
+            self._matcher = stack.enter_context(closing(Matcher(self._out, self._options)))
+            tell(f"{self._idle}. Patches go to {self._out}. Ctrl-C stops.")
+            self._screen.run(self._player, stop, self._step)
+            try:
+                if entry := self._matcher.finish_early():
+                    self._report(entry)
+            except PatchbridgeError as error:
+                tell(str(error))
+
+    def _step(self) -> str:
+        if self._listener:
+            playing = self._player is not None and self._player.engine.silent_s < _ECHO_S
+            for path in self._listener.captures(we_are_playing=playing):
+                self._matcher.add(Job(path))
+        try:
+            self._look()
+            if finished := self._matcher.poll():
+                self._report(finished[1])
+                self._play(*finished)
+        except PatchbridgeError as error:  # the watch goes on
+            self._screen.tell(str(error))
+        if self._listener and self._listener.cutter.is_hearing:
+            return "Hearing a sound"
+        return f"Matching {state}" if (state := self._matcher.state) else self._idle
+
+    def _look(self) -> None:
+        folder = self._folder
+        if folder is None or time.monotonic() - self._looked_at < _LOOK_EVERY_S:
+            return
+        self._looked_at = time.monotonic()
+        try:
+            arrivals = folder.arrivals()
+        except PatchbridgeError:
+            said, self._folder_is_away = self._folder_is_away, True
+            if said:
+                return
+            raise
+        self._folder_is_away = False
+        for file in arrivals:
+            wanted, remember = partial(folder.is_current, *file), partial(folder.remember, *file)
+            self._matcher.add(Job(file[0], folder.was_there_at_start(*file), wanted, remember))
+
+    def _report(self, entry: history.Entry) -> None:
+        with self._screen.above():
+            if self._as_json:
+                print(entry.to_json(), file=terminal.claim_stdout(), flush=True)
+            else:
+                line = Text.assemble(
+                    (printable(entry.clip.name), "bold"),
+                    printable(f"  {entry.synth}, {notes_in_words(entry.notes)}, error "),
+                    (f"{entry.error_db:.2f} dB", f"bold {ACCENT}"),
+                    (printable(f"  {entry.patch}{' (reused)' * entry.reused}"), "dim"),
+                )
+                console().print(line, soft_wrap=True)
+        for remark in entry.remarks:
+            self._screen.tell(f"{entry.clip.name}: {remark}")
+
+    def _play(self, job: Job, entry: history.Entry) -> None:
+        """An old clip from the backlog never takes the keyboard from one that was just sent."""
+        if self._player and not (job.is_backlog and self._has_played_fresh):
+            self._has_played_fresh = not job.is_backlog
+            self._player.load(load_patch(entry.patch), entry.patch)
+
+    def _first_patch(self) -> tuple[Patch, Path | None]:
+        """The last one matched into this folder, so that a restart carries on where it was."""
+        for entry in history.entries():
+            if entry.patch.parent.resolve() == self._out.resolve():
+                try:
+                    return load_patch(entry.patch), entry.patch
+                except PatchbridgeError as error:
+                    self._screen.tell(str(error))
+        return get_synth(AUTO_SYNTHS[0]).default_patch(), self._out / "Untitled"
+
+    def _load_kernels(self) -> None:
+        """Now, for every synth that a match can end on: it would break up the sound later."""
+        name = self._options.match.synth
+        for synth in map(get_synth, AUTO_SYNTHS if name == "auto" else [name]):
+            if synth.streams:
+                open_ready(synth.default_patch(), 48_000, 256).close()
+            else:
+                load_kernel()

@@ -1,0 +1,48 @@
+"""NAME.clip.json: a DAW script's request to match part of a file that lies elsewhere."""
+
+import json
+from importlib import resources
+from pathlib import Path
+
+from bridge.clip import LONGEST_S
+from synth_backends.errors import PatchbridgeError
+from synth_backends.patch import ClipSource
+from synth_backends.storage import free_path, read_bytes, read_text, write_atomically
+
+FORMAT = 1
+ENDING = ".clip.json"
+
+_SCRIPT = "send_to_patchbridge.lua"
+_EXAMPLE = '{"format": 1, "path": "bass.wav", "start": 1.5, "length": 2}'
+
+
+def read_request(path: Path) -> ClipSource:
+    """A relative path in the request counts from its own folder."""
+    try:
+        request = json.loads(read_text(path))
+    except (ValueError, RecursionError):
+        request = None
+    if not isinstance(request, dict):
+        raise PatchbridgeError(f"{path}: is not a clip request. Write one like {_EXAMPLE}.")
+    version, clip = request.get("format", FORMAT), request.get("path")
+    if version != FORMAT:
+        raise PatchbridgeError(
+            f"{path}: has format {version!r}, and this patchbridge reads {FORMAT}. Upgrade it."
+        )
+    if not isinstance(clip, str) or not clip or "\0" in clip:
+        raise PatchbridgeError(f"{path}: names no audio file. Write it like {_EXAMPLE}.")
+    start, length = request.get("start", 0), request.get("length")
+    if type(start) not in (int, float) or not 0 <= start < 1e9:
+        raise PatchbridgeError(f"{path}: start is {start!r}; give 0 or more seconds.")
+    if length is not None and (type(length) not in (int, float) or not 0 < length <= LONGEST_S):
+        raise PatchbridgeError(f"{path}: length is {length!r}; give up to {LONGEST_S:g} seconds.")
+    return ClipSource(str(path.parent / clip), start, length)
+
+
+def install_reaper_script(folder: Path) -> Path:
+    """Put the script in `folder`, which it then sends to. A copy that was changed is kept."""
+    script, path = resources.files("bridge.daw").joinpath(_SCRIPT).read_bytes(), folder / _SCRIPT
+    if not (path.is_file() and read_bytes(path) == script):
+        path = free_path(path)
+        write_atomically(path, script)
+    return path

@@ -1,0 +1,164 @@
+"""Audio inputs and outputs, through PortAudio."""
+
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Literal
+
+from bridge.live.device_names import hushed, matching, pick
+from synth_backends.audio import HIGHEST_RATE, LOWEST_RATE, Array
+from synth_backends.errors import PatchbridgeError
+
+Direction = Literal["input", "output"]
+
+_QUICK_SYSTEMS = ("JACK", "WASAPI")  # less delay than the default system beside them
+_STALLED_S = 4.0
+
+
+@dataclass(frozen=True)
+class AudioDevice:
+    number: int
+    name: str
+    system: str
+    channels: int
+    rate: int
+    is_default: bool
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.system})"
+
+
+@cache
+def _portaudio() -> Any:
+    try:
+        with hushed():
+            import sounddevice
+    except Exception as error:  # OSError without the library, its own class if that cannot start
+        remedy = "Reinstall the sounddevice package"
+        if sys.platform == "linux":
+            remedy = "Install it: `sudo apt install libportaudio2`, or your system's portaudio"
+        raise PatchbridgeError(f"PortAudio cannot be loaded ({error}). {remedy}.") from error
+    return sounddevice
+
+
+def audio_devices(direction: Direction) -> list[AudioDevice]:
+    """The obvious choice comes first."""
+    systems = _portaudio().query_hostapis()
+    usual = _portaudio().default.device[direction]
+    devices = [
+        AudioDevice(
+            number,
+            info["name"],
+            systems[info["hostapi"]]["name"].removesuffix(" Audio Connection Kit"),
+            info[f"max_{direction}_channels"],
+            round(info["default_samplerate"]),
+            number == systems[info["hostapi"]][f"default_{direction}_device"],
+        )
+        for number, info in enumerate(_portaudio().query_devices())
+        if info[f"max_{direction}_channels"]
+    ]
+
+    def rank(device: AudioDevice) -> tuple[bool, ...]:
+        quick = any(system in device.system for system in _QUICK_SYSTEMS)
+        return not device.is_default, not quick, device.number != usual
+
+    if not devices:
+        servers = ", or start PipeWire or JACK" if sys.platform == "linux" else ""
+        raise PatchbridgeError(f"There is no audio {direction}. Connect an interface{servers}.")
+    return sorted(devices, key=rank)
+
+
+def choose_device(
+    devices: list[AudioDevice], wanted: str | None, direction: Direction
+) -> AudioDevice:
+    """By its number or part of its name. Windows lists one device under several sound systems."""
+    if wanted is None:
+        return devices[0]
+    if numbered := [device for device in devices if str(device.number) == wanted.strip()]:
+        return numbered[0]
+    named = [devices[i] for i in matching(wanted, [device.name for device in devices])]
+    if len({d.name for d in named}) == 1 and len({d.system for d in named}) == len(named):
+        return named[0]
+    labels = [f"{device.number}: {device.label}" for device in devices]
+    return devices[pick(wanted, labels, f"audio {direction}")]
+
+
+class AudioPort:
+    """An open device, at `rate` if it takes that and else at its own. It is silent until started.
+
+    The callback gets each block, shaped (frames, channels), and whether the device ran dry or over.
+    """
+
+    def __init__(
+        self, direction: Direction, wanted: str | None, block: int, rate: int | None = None
+    ) -> None:
+        self.device = choose_device(audio_devices(direction), wanted, direction)
+        self._direction = direction
+        self._callback: Callable[[Array, bool], None] | None = None
+        self._failure: Exception | None = None
+        self._blocks = self._blocks_seen = 0
+        self._seen_at = time.monotonic()
+        portaudio = _portaudio()
+        opener = portaudio.OutputStream if direction == "output" else portaudio.InputStream
+        for tried in dict.fromkeys((rate or self.device.rate, self.device.rate, 48_000, 44_100)):
+            self.rate = min(max(tried, LOWEST_RATE), HIGHEST_RATE)
+            try:
+                with hushed():
+                    self._stream = opener(
+                        samplerate=self.rate,
+                        blocksize=block,
+                        device=self.device.number,
+                        channels=min(self.device.channels, 2),
+                        dtype="float32",
+                        latency="low" if direction == "output" else "high",
+                        callback=self._on_block,
+                    )
+                return
+            except portaudio.PortAudioError as error:
+                refusal = error
+        raise self._refused(refusal) from refusal
+
+    def start(self, callback: Callable[[Array, bool], None]) -> None:
+        self._callback = callback
+        try:
+            with hushed():
+                self._stream.start()
+        except _portaudio().PortAudioError as error:
+            raise self._refused(error) from error
+        self._seen_at = time.monotonic()
+
+    def check(self) -> None:
+        """Raise what went wrong in the callback, or that the device has stopped calling it."""
+        if self._failure is not None:
+            raise self._failure
+        if self._blocks != self._blocks_seen:
+            self._blocks_seen, self._seen_at = self._blocks, time.monotonic()
+        elif time.monotonic() - self._seen_at > _STALLED_S:
+            raise PatchbridgeError(
+                f"The audio {self._direction} {self.device.label} has stopped. "
+                "Reconnect it, and start again."
+            )
+
+    def close(self) -> None:
+        self._callback = None
+        with hushed():
+            self._stream.close()
+
+    def _on_block(self, block: Array, frames: int, times: object, status: Any) -> None:
+        self._blocks += 1
+        if self._direction == "output":
+            block.fill(0)
+        try:
+            if (callback := self._callback) and self._failure is None:
+                callback(block, status.output_underflow or status.input_overflow)
+        except Exception as error:  # PortAudio would swallow it
+            self._failure = error
+
+    def _refused(self, error: Exception) -> PatchbridgeError:
+        return PatchbridgeError(
+            f"The audio {self._direction} {self.device.label} cannot be opened ({error.args[0]}). "
+            "Close what holds it, or choose another from `patchbridge devices`."
+        )

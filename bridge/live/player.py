@@ -1,0 +1,240 @@
+"""A patch on the keyboard: opens the devices, and does all that is too slow for the callback."""
+
+import gc
+import sys
+import time
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bridge.live.audio_devices import AudioPort
+from bridge.live.comparison import Comparison
+from bridge.live.edits import Edits
+from bridge.live.engine import Engine
+from bridge.live.midi_devices import Keyboards, MidiOutput
+from bridge.live.resampler import Resampler
+from bridge.live.sending import PatchMessages
+from presets.cc_map import BRIGHTNESS
+from synth_backends.errors import PatchbridgeError
+from synth_backends.knobs import Knob, Params
+from synth_backends.multisample import sample_patch
+from synth_backends.multisample.stream import MultisampleStream
+from synth_backends.patch import Patch
+from synth_backends.registry import get_synth
+from synth_backends.synth import Stream
+
+VIRTUAL = "virtual port"
+
+_RESCAN_S = 0.25
+_KNOBS_AT_REST_S = 0.3
+_SWITCH_INTERVAL_S = 0.0002
+"""The longest that the callback waits for Python's lock. The default is a whole block."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlayOptions:
+    """Devices are parts of names. With `any_synth`, the map may name knobs that a patch lacks."""
+
+    midi_in: str | None = None
+    audio_out: str | None = None
+    midi_out: str | None = None
+    block: int = 256
+    rate: int | None = None
+    map_path: Path | None = None
+    any_synth: bool = False
+
+
+class Player:
+    """Call `tick` every few milliseconds, and `close` at the end, from the main thread.
+
+    `path` is the patch's file, beside which edits are saved. `tell` gets sentences for the user.
+    """
+
+    def __init__(
+        self, patch: Patch, path: Path | None, options: PlayOptions, tell: Callable[[str], None]
+    ) -> None:
+        self.options, self._tell = options, tell
+        self.edits = Edits(patch, path)
+        self.messages = PatchMessages(patch, options.map_path, any_synth=options.any_synth)
+        self.last_turned: str | None = None
+        self._edition = 0
+        self._unforwarded: set[str] = set()
+        self._turned_at = self._scanned_at = 0.0
+        self._unsampled = False
+        self._next: tuple[Patch, Path] | None = None
+        self._being_sampled: tuple[Patch, Path] | None = None
+        self._sampled_edition: int | None = None
+        with ExitStack() as stack:
+            self._open(stack, patch)
+            self._closers = stack.pop_all()
+
+    @property
+    def is_sampling(self) -> bool:
+        return self._unsampled or self._next is not None or self._resampler.busy
+
+    @property
+    def chosen_knob(self) -> Knob:
+        """The one last turned or picked; at first, the one that sets the brightness."""
+        knobs = self.edits.knobs
+        if self.last_turned:
+            return knobs[self.last_turned]
+        return max(knobs, key=lambda knob: knob.cc == BRIGHTNESS)
+
+    def load(self, patch: Patch, path: Path) -> None:
+        """Switch to another patch as soon as it can sound. Until then the old one plays on."""
+        self._next = self._being_sampled = None
+        if get_synth(patch.synth).streams:
+            self._switch(patch, path, open_ready(patch, self.audio.rate, self.options.block))
+        else:
+            self._next = patch, path
+
+    def turn(self, values: Params) -> None:
+        for name, value in values.items():
+            self.engine.later(self.engine.rack.set_knob, name, value)
+        self._note_turns(values)
+
+    def compare(self) -> None:
+        """Play the clip and then the patch; or stop doing so."""
+        running = self.engine.comparison and self.engine.comparison.playing
+        comparison = None if running else Comparison(self.edits.patch, self.audio.rate)
+        self.engine.later(self.engine.compare, comparison)
+
+    def save(self) -> None:
+        self._collect_turns()
+        self._tell(f"Saved {self.edits.save()}")
+
+    def tick(self) -> None:
+        self.audio.check()
+        self._collect_turns()
+        while self.engine.rack.finished:
+            self.engine.rack.finished.popleft().close()
+        if self.keyboards and time.monotonic() - self._scanned_at > _RESCAN_S:
+            self._scanned_at = time.monotonic()
+            for name in self.keyboards.rescan():
+                self.engine.later(self.engine.decoder.forget, name)
+        for chore in (self._forward, self._resample):
+            try:
+                chore()
+            except PatchbridgeError as error:
+                self._tell(str(error))
+
+    def close(self) -> None:
+        """An edit is saved first: a device that has gone may not close cleanly."""
+        with self._closers:
+            self._keep_edits()
+            self.engine.later(self.engine.fade_out)
+            time.sleep(0.05)
+
+    def _open(self, stack: ExitStack, patch: Patch) -> None:
+        options = self.options
+        self.audio = AudioPort("output", options.audio_out, options.block, options.rate)
+        stack.callback(self.audio.close)
+        rate = self.audio.rate
+        if options.rate not in (None, rate):
+            self._tell(f"{self.audio.device.label} refuses {options.rate} Hz, so plays at {rate}.")
+        self.keyboards: Keyboards | None = None
+        try:
+            self.keyboards = Keyboards(options.midi_in, self._tell)
+            stack.callback(self.keyboards.close)
+        except PatchbridgeError as error:
+            if options.midi_in is not None:
+                raise
+            self._tell(f"{error} Until then only the computer's keys play.")
+        self.output = None if options.midi_out is None else MidiOutput(options.midi_out)
+        if self.output:
+            stack.callback(self.output.close)
+        self._resampler = Resampler(rate)
+        stack.callback(self._resampler.close)
+
+        synth = get_synth(patch.synth)
+        if synth.streams:
+            stream = open_ready(patch, rate, options.block)
+        else:
+            self._tell(f"Sampling {patch.name} across the keyboard, as {synth.name} cannot stream.")
+            stream = MultisampleStream(sample_patch(synth, patch, self._resampler.rate), rate)
+        self.engine = Engine(stream, self.messages.cc_map, rate, self._ports)
+        stack.callback(self.engine.rack.close)
+
+        # A full collection over numba's objects would take many blocks.
+        gc.collect()
+        gc.freeze()
+        stack.callback(gc.unfreeze)
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        if self.keyboards:
+            self.keyboards.rescan()
+            self.keyboards.open_virtual()
+        stack.callback(self.audio.close)  # the callback stops before what it uses is closed
+        self.audio.start(self.engine.fill)
+
+    def _ports(self) -> Iterable[tuple[str, Any]]:
+        if self.keyboards:
+            yield from self.keyboards.connected.items()
+            yield from ((VIRTUAL, port) for port in self.keyboards.virtual)
+
+    def _switch(self, patch: Patch, path: Path, stream: Stream) -> None:
+        messages = PatchMessages(patch, self.options.map_path, any_synth=self.options.any_synth)
+        self._keep_edits()
+        self.edits, self.messages = Edits(patch, path), messages
+        self.last_turned, self._unsampled = None, False
+        self._unforwarded = set(patch.params)
+        self._edition += 1
+        self.engine.later(self.engine.load_patch, stream, messages.cc_map, self._edition)
+        self._tell(f"The keyboard now plays {patch.name}.")
+
+    def _keep_edits(self) -> None:
+        self._collect_turns()
+        if self.edits.is_unsaved:
+            self.save()
+
+    def _collect_turns(self) -> None:
+        while self.engine.turns:
+            edition, values = self.engine.turns.popleft()
+            if edition == self._edition:
+                self._note_turns(values)
+
+    def _note_turns(self, values: Params) -> None:
+        if changed := self.edits.turn(values):
+            self.last_turned, self._turned_at = changed[-1], time.monotonic()
+            self._unforwarded.update(changed)
+            self._unsampled = not get_synth(self.edits.patch.synth).streams
+
+    def _knobs_rest(self) -> bool:
+        return time.monotonic() - self._turned_at > _KNOBS_AT_REST_S
+
+    def _forward(self) -> None:
+        """Only each knob's newest value goes out, so a fast turn builds up no queue."""
+        if self.output is None:
+            return
+        ready = self.output.is_idle and (self._knobs_rest() or not self.messages.is_sysex)
+        if self._unforwarded and ready:
+            self.output.queue(self.messages.of(self.edits.patch, self._unforwarded))
+            self._unforwarded = set()
+        self.output.pump()
+
+    def _resample(self) -> None:
+        """Sample the next patch, or this one again once its knobs have come to rest."""
+        if multisample := self._resampler.result():
+            stream = MultisampleStream(multisample, self.audio.rate)
+            if self._being_sampled:
+                self._switch(*self._being_sampled, stream)
+            elif self._sampled_edition == self._edition:
+                self.engine.later(self.engine.rack.switch, stream)
+        if self._resampler.busy:
+            return
+        self._being_sampled, self._next = self._next, None
+        self._sampled_edition = None if self._being_sampled else self._edition
+        if self._being_sampled:
+            self._resampler.start(self._being_sampled[0])
+        elif self._unsampled and self._knobs_rest():
+            self._unsampled = False
+            self._resampler.start(self.edits.patch)
+
+
+def open_ready(patch: Patch, rate: int, block: int) -> Stream:
+    """A stream that has made a block, so that its kernels are loaded before the callback's turn."""
+    stream = get_synth(patch.synth).open_stream(patch, rate)
+    stream.process(block)
+    return stream
