@@ -116,6 +116,7 @@ def _loaded(path: Path) -> Entry:
         stored["stem"] = stored["stem"] and Path(stored["stem"])
         stored["exports"] = {form: Path(file) for form, file in stored["exports"].items()}
         stored["created"] = float(stored["created"])
-        return Entry(**stored | {"id": path.stem})
+        stored["id"] = path.stem
+        return Entry(**stored)
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise PatchbridgeError(f"{path}: this history entry is damaged. Delete it.") from error

@@ -133,7 +133,8 @@ def _spectrum_db(sound: Audio) -> Array:
     sums = [(chunk.sum(axis=0), len(chunk)) for chunk in power_chunks(sound.mono, size, size // 2)]
     mean = sum(total for total, _ in sums) / sum(count for _, count in sums) * (4 / size) ** 2
     peaks = spectrogram.peaks_per_row(np.atleast_2d(mean), sound.rate, _PLOT_WIDTH // 2)
-    return 10 * np.log10(peaks[0] + 1e-30)
+    levels: Array = 10 * np.log10(peaks[0] + 1e-30)
+    return levels
 
 
 def _time_ticks(seconds: float) -> Ticks:

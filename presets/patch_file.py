@@ -21,6 +21,7 @@ STARTERS = Path(__file__).with_name("starters")
 LONGEST_PERFORMANCE_S = 3600
 
 _KEYS = ("format", "name", "synth", "params", "performance", "source", "data")
+_KINDS: dict[type, str] = {str: "text in quotes", dict: "an object in { }", list: "a list in [ ]"}
 _CONTROL_RANGES: dict[ControlKind, tuple[float, float]] = {
     "bend": (-128, 128),
     "mod_wheel": (0, 1),
@@ -215,8 +216,7 @@ def _record(record: Any, where: str, keys: Collection[str], required: Collection
 
 def _typed(value: Any, where: str, kind: type) -> Any:
     if not isinstance(value, kind):
-        wanted = {str: "text in quotes", dict: "an object in { }", list: "a list in [ ]"}[kind]
-        raise PatchbridgeError(f"{where} is {value!r:.40}; give {wanted}.")
+        raise PatchbridgeError(f"{where} is {value!r:.40}; give {_KINDS[kind]}.")
     return value
 
 

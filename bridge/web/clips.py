@@ -43,7 +43,7 @@ class Clip:
 
 
 class Clips:
-    """Uploads are kept in the data folder. Clips that were matched elsewhere stay where they are."""
+    """Uploads are kept in the data folder. Clips matched elsewhere stay where they are."""
 
     def __init__(self) -> None:
         self._folder = data_folder() / "clips"

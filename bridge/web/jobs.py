@@ -29,7 +29,7 @@ _PREVIEW_SHARE = 0.1  # of one core, so that previews do not starve the search
 
 @dataclass(eq=False)
 class Job:
-    """`state`: queued, running, done, failed or cancelled. `take` is the best so far, or the result."""
+    """`state`: queued, running, done, failed or cancelled. `take` is the best so far."""
 
     clip: Clip
     options: FileOptions

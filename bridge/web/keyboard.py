@@ -1,4 +1,4 @@
-"""The page's keyboard: key and knob events come in over a WebSocket, and the engine's sound goes out.
+"""The page's keyboard: keys and knobs come in over a WebSocket, and the engine's sound goes out.
 
 The page grants credit for a few blocks and returns it as it plays them. While all is silent the
 credit stays here, so the first block of a note leaves at once.
@@ -160,7 +160,7 @@ class Keyboard:
 
 
 def _next_block(stream: Stream) -> Array:
-    """A plugin's stream never waits for its worker. Blocks go out in bursts here, so wait for it."""
+    """A plugin's stream never waits for its worker. Blocks go out in bursts here, so wait."""
     deadline = time.monotonic() + _LONGEST_WAIT_S
     while True:
         late = getattr(stream, "late_blocks", 0)

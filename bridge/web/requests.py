@@ -43,7 +43,7 @@ class GivenNote(_Strict):
 
 
 class Search(Part, Turned):
-    """With `take`, search resumes from that patch, turned by `params`, and leaves `locked` alone."""
+    """With `take`, search resumes from that patch, turned by `params`, and keeps `locked`."""
 
     clip: str
     synth: str = "auto"

@@ -27,7 +27,7 @@ def pluck(pitch=57, seconds=0.6, rate=44_100):
 
 
 def saved(path, audio, **how):
-    with open(path, "wb") as file:
+    with path.open("wb") as file:
         soundfile.write(file, audio.samples, audio.rate, **{"format": "WAV"} | how)
     return path
 

@@ -44,11 +44,10 @@ def _list_synths(stdout: TextIO, as_json: bool) -> None:
 
 
 def _list_knobs(stdout: TextIO, name: str, as_json: bool) -> None:
-    from presets.export import formats_of
-
     from bridge.catalogue import knob_list
     from bridge.cli.reporting import ACCENT, console, plain_table
     from bridge.wording import printable
+    from presets.export import formats_of
     from synth_backends.registry import choose_synth
 
     synth = choose_synth(name)
