@@ -1,22 +1,20 @@
 """The one training loop: a budget in steps or seconds, checkpoints, and a GPU if there is one."""
 
-import io
 import time
 import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from models.training.data import save_arrays
 from models.training.optimiser import Muon
 from synth_backends.audio import Array
 from synth_backends.errors import PatchbridgeError
-from synth_backends.storage import write_atomically
 
 Loss = Callable[[np.random.Generator, float], Tensor]
 """The loss of one batch, drawn with the generator, at a fraction of the budget."""
@@ -142,11 +140,9 @@ def predict(network: Callable[[Tensor], Tensor], inputs: Array, *, batch: int = 
 
 
 def _save(path: Path, state: dict[str, Tensor], run: Run) -> None:
-    arrays: dict[str, Any] = {name: value.cpu().numpy() for name, value in state.items()}
-    buffer = io.BytesIO()
-    spent = [run.seconds, run.cpu_seconds]
-    np.savez(buffer, version=_CHECKPOINT_VERSION, spent=spent, losses=run.losses, **arrays)
-    write_atomically(path, buffer.getvalue())
+    arrays = {name: value.cpu().numpy() for name, value in state.items()}
+    progress = {"spent": [run.seconds, run.cpu_seconds], "losses": run.losses}
+    save_arrays(path, {"version": _CHECKPOINT_VERSION, **progress, **arrays})
 
 
 def _restore(path: Path, state: dict[str, Tensor]) -> Run:
