@@ -1,0 +1,94 @@
+"""Vital's engine, kept loaded between candidates and cleaned between notes."""
+
+import contextlib
+import json
+import queue
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+from typing import Any
+
+import vita
+
+from synth_backends.audio import Array
+from synth_backends.errors import PatchbridgeError
+from synth_backends.notes import Note
+from synth_backends.vital.preset import Settings
+
+_FADE_FRAMES = 320  # vita fades the end of every render
+_KILL_S = 0.06  # and a note left over from the last one fades for 50 ms into the next
+_SETTLE_S = 0.5
+
+
+@cache
+def blank_preset() -> Mapping[str, Any]:
+    with borrowed_engine() as engine:
+        return engine.blank
+
+
+class Engine:
+    """One thread uses it at a time."""
+
+    def __init__(self) -> None:
+        self._synth = vita.Synth()
+        self._handles = self._synth.get_controls()
+        self.blank: Mapping[str, Any] = json.loads(self._synth.to_json())
+        self._data: object = None
+        self._settings = Settings({}, ())
+        self._rate = 44_100
+        self._pause_s = 0.0
+
+    def load(
+        self, data: object, settings: Settings, preset: Callable[[], Mapping[str, Any]]
+    ) -> None:
+        """Set the controls. The slow `preset` is loaded only for other `data` or wiring."""
+        if data is not self._data or settings.wiring != self._settings.wiring:
+            self._data = None
+            if not self._synth.load_json(json.dumps(preset())):
+                raise PatchbridgeError("Vital's engine refuses this patch. Match it again.")
+            self._data = data
+        for name, value in settings.controls.items():
+            self._handles[name].set(value)
+        self._settings = settings
+        if settings.controls.get("chorus_on", 1):  # its delays glide, as may a user's preset
+            self._pause_s = _SETTLE_S
+
+    def play(self, note: Note, frames: int, rate: int) -> Array:
+        """Shaped (frames, 2)."""
+        if rate != self._rate:
+            self._synth.set_sample_rate(rate)
+            self._rate = rate
+        key = min(max(round(note.pitch), 0), 127)
+        tune = self._handles["voice_tune"]
+        with self._turned("env_1_release", 0.0):
+            self._synth.render(key, 0.0, 0.001, max(self._pause_s, _KILL_S))
+        self._pause_s = 0.0
+        with self._turned("voice_tune", tune.value() + note.pitch - key):
+            seconds = (frames + _FADE_FRAMES) / rate
+            hold_s = min(max(note.hold, 0.001), seconds)
+            sound: Array = self._synth.render(key, note.velocity / 127, hold_s, seconds)
+        return sound.T[:frames]
+
+    @contextlib.contextmanager
+    def _turned(self, name: str, value: float) -> Iterator[None]:
+        handle = self._handles[name]
+        before = handle.value()
+        handle.set(value)
+        try:
+            yield
+        finally:
+            handle.set(before)
+
+
+_idle: queue.LifoQueue[Engine] = queue.LifoQueue()
+
+
+@contextlib.contextmanager
+def borrowed_engine() -> Iterator[Engine]:
+    try:
+        engine = _idle.get_nowait()
+    except queue.Empty:
+        engine = Engine()
+    try:
+        yield engine
+    finally:
+        _idle.put(engine)
