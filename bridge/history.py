@@ -73,7 +73,7 @@ def add(entry: Entry) -> None:
 def entries(
     key: str = "*", *, on_problem: Callable[[PatchbridgeError], None] | None = None
 ) -> list[Entry]:
-    """The matches whose patch is still there, newest first."""
+    """The matches whose patch is still there and was not replaced, newest first."""
     found = []
     for path in _folder().glob(f"{key}-*.json"):
         try:
@@ -81,7 +81,8 @@ def entries(
         except PatchbridgeError as error:
             if on_problem:
                 on_problem(error)
-    return sorted((e for e in found if e.patch.is_file()), key=lambda e: -e.created)
+    latest = {entry.patch: entry for entry in sorted(found, key=lambda entry: entry.created)}
+    return sorted((e for e in latest.values() if e.patch.is_file()), key=lambda e: -e.created)
 
 
 def find(entry_id: str) -> Entry:

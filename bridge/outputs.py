@@ -3,6 +3,7 @@
 import hashlib
 import tempfile
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -65,7 +66,7 @@ def match_file(
     key = _key(path, folder, options)
     if reuse and key and not options.force:
         for earlier in history.entries(key):
-            if all(file.exists() for file in earlier.files):
+            if _is_intact(earlier):
                 return replace(earlier, clip=path, reused=True)
     clip = read_target(path, options)
     check_writable(folder)
@@ -149,7 +150,7 @@ def save_match(
     write_atomically(entry.picture, picture_bytes(clip, found.audio, entry))
     if stem:
         write_atomically(stem, wav_bytes(clip))
-    entry = replace(entry, exports=_exported(patch, entry, options))
+    entry = replace(entry, exports=_exported(patch, entry, options), created=time.time())
     try:
         history.add(entry)
     except PatchbridgeError as error:
@@ -185,6 +186,12 @@ def check_writable(folder: Path) -> None:
         raise PatchbridgeError(
             f"{folder}: cannot be written to ({error.strerror}). Choose another folder with -o."
         ) from error
+
+
+def _is_intact(entry: history.Entry) -> bool:
+    """Whether its files are all there, and no later match has been written over them."""
+    present = all(file.exists() for file in entry.files)
+    return present and entry.audio.stat().st_mtime <= entry.created
 
 
 def _short(name: str) -> str:

@@ -123,9 +123,10 @@ def _spectrograms(image: Image.Image, sounds: Sequence[Audio], times: Ticks) -> 
 
 
 def _envelope_db(sound: Audio) -> Array:
-    size = round(sound.rate * min(0.04, sound.seconds / 10))
     hop = max(1, sound.frames // _PLOT_WIDTH)
-    return 10 * np.log10(frame_power(sound.mono, max(size, hop), hop) + 1e-30)
+    window = np.hanning(max(3, round(min(0.07, sound.seconds / 6) * sound.rate / hop)))
+    power = np.convolve(frame_power(sound.mono, hop, hop), window / window.sum(), "same")
+    return 10 * np.log10(power + 1e-30)
 
 
 def _spectrum_db(sound: Audio) -> Array:

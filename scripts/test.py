@@ -13,7 +13,7 @@ SYSTEM_PACKAGES = {
     "playing live": "jackd2 libportaudio2",
     "the REAPER script": "lua5.4",
     "AAC": "ffmpeg",
-    "the page": "chromium fonts-liberation",
+    "the page": "chromium",
     "installing from a git URL": "git",
 }
 

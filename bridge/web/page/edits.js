@@ -41,6 +41,13 @@ export function step(forwards) {
   return reached;
 }
 
+/** The state before the last step, which is dropped for good. */
+export function retreat() {
+  const reached = past.pop();
+  count();
+  return reached;
+}
+
 export function edit(changes) {
   set(changes);
   store(state.take.id, state);

@@ -2,7 +2,7 @@
 
 import { json, request, socketAddress, UNREACHABLE } from "./api.js";
 import * as edits from "./edits.js";
-import { followedJob, isActive, isSearching, oneAtATime, set, shown, state } from "./state.js";
+import { followedJob, isSearching, oneAtATime, set, shown, state } from "./state.js";
 
 const NOTHING_OPEN = { jobId: null, take: null, params: {}, locked: [], clipPicture: null, matchPicture: null };
 
@@ -127,14 +127,8 @@ export async function openJob(job) {
 /** Keep up with the followed search: open each better patch, and then its result. */
 const follow = oneAtATime(async () => {
   const [job, mine] = [followedJob(), visit];
-  if (!job) return;
-  if (job.state === "failed" || job.state === "cancelled") {
-    const before = state.take?.kind === "searching" ? edits.step(false) : { take: state.take };
-    set({ jobId: null, notes: state.notes ?? [], problem: job.message });
-    if (before?.take) return before.params && restore(before);
-    set(NOTHING_OPEN);
-    return setAddress("clip", job.clip);
-  }
+  if (!job) return state.jobId && abandon("");
+  if (job.state === "failed" || job.state === "cancelled") return abandon(job.message);
   if (!job.take || job.take === followedTake) return;
   followedTake = job.take;
   const take = await json(`takes/${job.take}`);
@@ -145,6 +139,20 @@ const follow = oneAtATime(async () => {
   await show(take, { params: kept.params, locked }, { quietly: !finished });
   if (finished) happenings.dispatchEvent(new Event("found"));
 });
+
+/** The followed search will give no result: go back to what was open before it. */
+async function abandon(problem) {
+  const settled = state.take && state.take.kind !== "searching";
+  set({ jobId: null, notes: state.notes ?? [], problem });
+  if (settled) return setAddress("take", state.take.id);
+  const before = edits.retreat();
+  if (before) await restore(before);
+  else {
+    set(NOTHING_OPEN);
+    setAddress("clip", state.clip.id);
+  }
+  set({ problem });
+}
 
 /** `related`: a runner-up or a saved copy of what is open, so that undo leads back. */
 export async function openTake(id, { related = false } = {}) {
@@ -167,7 +175,7 @@ async function show(take, turned, { quietly = false } = {}) {
   const other = clip !== state.clip;
   const pictures = other || !clip ? { clipPicture: null, matchPicture: null } : {};
   // While a search runs, the user may be selecting the next part or correcting its notes.
-  const keepSelection = quietly && !other && state.notes !== null && followedTake !== null && state.take;
+  const keepSelection = quietly && !other && state.notes !== null && state.take;
   const selection = keepSelection ? {} : { part: clip ? partOf(take, clip) : null, notes: take.notes };
   const edited = other ? { notesEdited: false } : {};
   set({ take, ...turned, clip: clip ?? null, ...selection, ...edited, ...pictures, remarks });
@@ -222,8 +230,8 @@ export function connect(settings) {
   socket.onmessage = ({ data }) => {
     const news = JSON.parse(data);
     // News that was sent just before a search was asked for does not have it yet.
-    const awaited = stamp !== null && state.jobs.filter((job) => job.id === state.jobId && isActive(job) && !news.jobs.some(({ id }) => id === job.id));
-    set({ jobs: [...news.jobs, ...(awaited || [])] });
+    const awaited = stamp !== null && isSearching() && !news.jobs.some(({ id }) => id === state.jobId);
+    set({ jobs: awaited ? [...news.jobs, followedJob()] : news.jobs });
     if (stamp === null) shown(resume)(settings);
     if (news.history !== stamp) refreshLibrary();
     stamp = news.history;

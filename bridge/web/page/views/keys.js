@@ -20,7 +20,7 @@ const keyAt = (event) => document.elementFromPoint(event.clientX, event.clientY)
 
 function draw() {
   const octaves = clamp(Math.round(keys.clientWidth / 200), 3, 7);
-  const lowest = clamp(base - 12 * Math.floor((octaves - 1) / 2), 0, 120 - 12 * octaves);
+  const lowest = clamp(base - 12 * Math.floor((octaves - 1) / 2), Math.min(base, 12), 120 - 12 * octaves);
   const whites = 7 * octaves + 1;
   const matched = state.take?.notes.map((note) => Math.round(note.pitch)) ?? [];
   const made = [];
