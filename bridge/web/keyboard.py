@@ -174,7 +174,8 @@ def _limited(block: Array) -> Array:
     """Untouched up to the knee, and never beyond full scale."""
     over = np.maximum(np.abs(block) - _LIMIT_FROM, 0)
     room = 1 - _LIMIT_FROM
-    limited: Array = block + np.sign(block) * (room * np.tanh(over / room) - over)
+    limited: Array = np.clip(block, -_LIMIT_FROM, _LIMIT_FROM)
+    limited += np.sign(block) * room * np.tanh(over / room)
     return limited
 
 

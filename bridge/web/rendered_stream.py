@@ -33,6 +33,10 @@ class _Voice:
     coming: Future[Array] | None = None
     stale: bool = True
 
+    @property
+    def is_alive(self) -> bool:
+        return self.sound is None or self.coming is not None or self.position < len(self.sound)
+
 
 class RenderedStream(Stream):
     def __init__(self, synth: Synth, patch: Patch, rate: int) -> None:
@@ -72,7 +76,7 @@ class RenderedStream(Stream):
         for voice in self._voices:
             self._plan(voice)
             block += self._advance(voice, frames)
-        self._voices = [v for v in self._voices if v.sound is None or v.position < len(v.sound)]
+        self._voices = [v for v in self._voices if v.is_alive]
         return block * np.float32(self._gain)
 
     def close(self) -> None:
