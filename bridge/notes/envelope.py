@@ -10,6 +10,7 @@ from synth_backends.audio import Array
 STEP_S = 0.002
 _STEP = round(STEP_S * RATE)
 _FALL_DB = 12.0
+_SHORTEST, _BEAT = round(0.025 / STEP_S), round(0.4 / STEP_S)
 _EDIT_FADE_S = 0.07
 """A fall that meets the end of the file this soon was made in an editor, not by a key."""
 
@@ -39,12 +40,15 @@ def shape_of(samples: Array, hz: float, *, then_silence: bool) -> Shape:
     if not then_silence:
         level = level[: max(len(level) - round(_EDIT_FADE_S / STEP_S), len(level) // 2, 1)]
     heard = np.append(level, np.full(3 * then_silence, -70.0))
-    ceiling = np.maximum.accumulate(heard[::-1])[::-1]  # beating and tremolo come back up
-    knee = _knee(ceiling, _FALL_DB)
-    if knee is not None and not then_silence:
-        deepest_dip = float((ceiling - level)[int(np.argmax(level)) : knee].max(initial=0))
-        if ceiling[knee] - ceiling[-1] < min(deepest_dip + 8, 24):
-            knee = None
+    ceiling = _ceiling(heard)
+    # A release falls further than beating or tremolo did.
+    counted = (np.arange(len(heard)) >= np.argmax(level)) & (ceiling > -25)
+    deepest_dip = float((ceiling - heard)[counted].max(initial=0))
+    knee = _knee(heard, min(max(_FALL_DB, deepest_dip + 6), 24))
+    if knee is not None and ceiling[knee] - ceiling[-1] < 30:
+        halfway = (knee + len(ceiling)) // 2
+        if ceiling[halfway] - ceiling[-1] < (ceiling[knee] - ceiling[halfway]) / 3:
+            knee = None  # it settles again: a decay to a lower sustain
     return Shape(None if knee is None else knee * STEP_S, _holds(level[:knee]))
 
 
@@ -52,28 +56,38 @@ def shape_in_phrase(samples: Array, hz: float) -> Shape:
     """The shape of a note that lasts until the next, which may cover most of its release."""
     level = level_db(samples[: max(len(samples) - RATE // 100, 1)], hz)
     level -= level.max()
-    ceiling = np.maximum.accumulate(level[::-1])[::-1]
-    knee = _knee(ceiling, _FALL_DB) or _knee(ceiling, _FALL_DB / 2)
+    knee = _knee(level, _FALL_DB) or _knee(level, _FALL_DB / 2)
     return Shape(None if knee is None else knee * STEP_S, _holds(level[:knee]))
 
 
-def _knee(ceiling: Array, fall_db: float) -> int | None:
-    """Where a falling level turns down for good, several times faster than it fell before."""
-    steps = np.arange(len(ceiling))
-    depth = -ceiling
+def _ceiling(level: Array) -> Array:
+    """The highest level still to come: it ignores dips from which the note comes back."""
+    return np.maximum.accumulate(level[::-1])[::-1]
+
+
+def _knee(level: Array, fall_db: float) -> int | None:
+    """Where the level turns down for good, several times faster than it fell before."""
+    depth, steps = -_ceiling(level), np.arange(len(level))
     fallen = np.searchsorted(depth, depth + fall_db)
     rate_after = fall_db / np.maximum(fallen - steps, 4)
     back = np.maximum(steps - np.maximum(2 * (fallen - steps), 40), 0)
     rate_before = (depth - depth[back] + 1) / np.maximum(steps - back, 1)
-    sharpness = np.where((fallen < len(ceiling)) & (depth < 36), rate_after / rate_before, 0)
-    sharpness[: round(0.025 / STEP_S)] = 0
+    sharpness = np.where((fallen < len(level)) & (depth < 36), rate_after / rate_before, 0)
+    sharpness[:_SHORTEST] = 0
     at = int(np.argmax(sharpness))
     if sharpness[at] < 4 + depth[at] / 8:
         return None
-    span = slice(back[at], fallen[at] + 1)
-    chord = np.linspace(ceiling[back[at]], ceiling[fallen[at]], span.stop - span.start)
-    knee = int(back[at] + np.argmax(ceiling[span] - chord))
-    return knee if knee * STEP_S >= 0.025 else None
+
+    # The corner is sought in amplitude, where a linear decay to silence has none.
+    size = 10 ** (-depth / 20)
+    first, last = back[at], fallen[at]
+    chord = np.linspace(size[first], size[last], last + 1 - first)
+    above = size[first : last + 1] - chord
+    knee = int(first + np.argmax(above))
+    if knee < _SHORTEST or above.max() < 0.12 * (size[first] - size[last]):
+        return None
+    usual = np.percentile(level[max(knee - _BEAT, knee // 2) : knee], 25)
+    return max(knee, int(np.searchsorted(depth, -usual)) - 1)  # not just the last beat's peak
 
 
 def _holds(level: Array) -> bool:

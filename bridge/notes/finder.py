@@ -42,6 +42,12 @@ def _doubts(sound: Sound, strikes: list[Strike]) -> list[str]:
             "This clip seems to hold several instruments, so its notes are doubtful."
             " Pick one with --stem bass, other, vocals or drums."
         ]
+    pitches = strikes[0].pitches
+    if len(strikes) == 1 and len(pitches) == 2 and round(pitches[1] - pitches[0]) in (5, 7):
+        return [
+            f"This was heard as the chord {_names(strikes[0])}. If it is one key with a second"
+            " oscillator, give that key with --note."
+        ]
     doubtful = [strike for strike in strikes if strike.pitched and strike.sureness < _DOUBTFUL]
     if not doubtful:
         return []

@@ -24,25 +24,9 @@ from synth_backends.audio import Array
 CANDIDATES = 28
 RELATIVES = (-31, -28, -24, -19, -12, -7, -5, -1, 1, 5, 7, 12, 19, 24)
 """Candidates this many semitones apart share partials, so each hears of the other's case."""
-_MULTIPLES = np.array(
-    [
-        1 / 5,
-        1 / 4,
-        1 / 3,
-        1 / 2,
-        2 / 3,
-        3 / 4,
-        0.944,
-        1.059,
-        5 / 4,
-        4 / 3,
-        3 / 2,
-        5 / 3,
-        5 / 2,
-        7 / 2,
-    ]
-    + list(range(1, 13))
-)
+_BELOW = (1 / 5, 1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 4, 0.944)
+_BETWEEN = (1.059, 5 / 4, 4 / 3, 3 / 2, 5 / 3, 5 / 2, 7 / 2)
+_MULTIPLES = np.array([*_BELOW, *_BETWEEN, *range(1, 13)])
 _ABOUT = np.array([0.988, 0.996, 1.004, 1.012])
 _RANGE_DB = 70
 
