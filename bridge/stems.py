@@ -9,7 +9,6 @@ import hashlib
 import importlib.util
 import io
 import json
-import logging
 import os
 import pickle
 from fractions import Fraction
@@ -161,7 +160,6 @@ def _files(folder: Path, endings: tuple[str, ...]) -> list[Path]:
 def _download() -> Path:
     from huggingface_hub import hf_hub_download
 
-    logging.getLogger(__name__).warning(WEIGHTS_NOTICE)
     try:
         listing = Path(hf_hub_download(_HUB_REPOSITORY, f"{_MODEL}.yaml"))
         for name in _bag(listing)["models"]:
@@ -175,7 +173,7 @@ def _download() -> Path:
 
 
 def _bag(path: Path) -> dict[str, Any]:
-    import yaml
+    yaml = importlib.import_module("yaml")  # comes with Demucs, and has no types
 
     try:
         bag = yaml.safe_load(read_text(path))

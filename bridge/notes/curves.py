@@ -18,7 +18,7 @@ _WORTH_DB = 0.1
 """A curve is kept only if it lowers the error by this much."""
 _BEND_REACH, _BEND_STEP = 2.0, 0.125
 _BEND_HOP_S = 0.02
-_BRIGHTNESS_TRIAL = 0.35
+_BRIGHTNESS_TRIAL = 0.4
 _HEADROOM_DB, _DEEPEST_DB = 6.0, -30.0
 
 
@@ -95,21 +95,24 @@ def _partials(audio: Audio, window: int, pitches: Array) -> Array:
 
 
 def _brightness(listener: Listener, take: Take, clip: Audio) -> list[Control]:
-    """The least of a parabola through each moment's error when darker, as it is, and brighter."""
-
-    def errors(each: Take) -> Array:
-        return _smoothed(listener.errors(each, listener.missing_db(each)[0]), listener, 0.12)
-
+    """At each moment, the best blend of a darker or a brighter render with the plain one."""
     darker = _with(listener, take, [Control(0.0, "brightness", -_BRIGHTNESS_TRIAL)])
     if np.array_equal(darker.audio.samples, take.audio.samples):
         return []
     brighter = _with(listener, take, [Control(0.0, "brightness", _BRIGHTNESS_TRIAL)])
-    low, middle, high = errors(darker), errors(take), errors(brighter)
-    if np.sum(middle - np.minimum(middle, np.minimum(low, high))) < _WORTH_DB / 2:
+    values = np.linspace(-0.75, 0.75, 13)
+    errors = np.array(
+        [
+            listener.colour_errors(take, brighter if v > 0 else darker, abs(v) / _BRIGHTNESS_TRIAL)
+            for v in values.tolist()
+        ]
+    )
+    errors += 0.1 * errors.mean() * np.abs(values)[:, None]  # at rest where it makes no odds
+    errors = np.array([_smoothed(row, listener, 0.12) for row in errors])
+    if np.sum(errors[len(values) // 2] - errors.min(axis=0)) < _WORTH_DB:
         return []
-    curvature = np.maximum(low - 2 * middle + high, 0) + 0.03 * middle.mean() + 1e-12
-    best = _BRIGHTNESS_TRIAL * np.clip((low - high) / (2 * curvature), -2, 2)
-    return _thinned("brightness", listener.times, _smoothed(best, listener, 0.08), 0.0, step=0.06)
+    best = _smoothed(values[errors.argmin(axis=0)], listener, 0.12)
+    return _thinned("brightness", listener.times, best, rest=0.0, step=0.04)
 
 
 def _expression(listener: Listener, take: Take, clip: Audio) -> list[Control]:

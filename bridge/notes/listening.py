@@ -69,6 +69,15 @@ class Listener:
         total = weight.sum(axis=1)
         return ((a - b) * weight).sum(axis=1) / (total + 1e-6), total
 
+    def colour_errors(self, take: Take, towards: Take, share: float) -> Array:
+        """Each frame's error in tone alone, for a sound `share` of the way to `towards`."""
+        levels = take.levels[1] + share * (towards.levels[1] - take.levels[1])
+        blend = replace(take, levels=[take.levels[0], levels])
+        gain = take.performance.gain_db + self.missing_db(blend)[0][:, None].astype(np.float32)
+        miss = np.abs(np.maximum(levels + gain, self._floors[1]) - self._target[1])
+        errors: Array = miss.sum(axis=1) / max(self._cells[1], 1)
+        return errors
+
     def regained(self, take: Take) -> Take:
         """`take` with about the gain that fits best."""
         missing, weight = self.missing_db(take)

@@ -175,7 +175,8 @@ def _surprise(spectrum: Array, magnitude: Array, size: int) -> Array:
     miss = np.abs(_shifted(turn, -1) - turn) * magnitude
     total = np.add.reduceat(magnitude, edges, axis=1)
     floor = 0.01 * total.sum(axis=1, keepdims=True) + 1e-4
-    return np.log10(np.add.reduceat(miss, edges, axis=1) / (total + floor) + 0.003) + 1
+    share: Array = np.log10(np.add.reduceat(miss, edges, axis=1) / (total + floor) + 0.003) + 1
+    return share
 
 
 def _pitch_changes(bands: Array, lag: int, harmonics: Array) -> list[Array]:

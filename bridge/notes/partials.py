@@ -15,7 +15,8 @@ _GRID = np.arange(LOWEST_PITCH, HIGHEST_PITCH, 1 / 6)
 
 
 def hz_at(pitch: Array) -> Array:
-    return 440 * 2 ** ((pitch - 69) / 12)
+    hz: Array = 440 * 2 ** ((pitch - 69) / 12)
+    return hz
 
 
 def pitch_at(hz: Array) -> Array:

@@ -9,7 +9,7 @@ from bridge.notes.onsets import onset_features
 from bridge.notes.pitches import CANDIDATES, pitch_features, relatives
 from bridge.notes.sound import FRAME_S, Sound
 from scripts.note_finder import scores
-from scripts.note_finder.voices import RATE, Voice, between, drum, recorded
+from scripts.note_finder.voices import RATE, AwkwardVoice, Voice, between, drum, recorded
 from synth_backends.audio import Audio
 from synth_backends.notes import Note
 
@@ -27,7 +27,7 @@ class Take:
     samples: np.ndarray
 
 
-def takes(rng, count):
+def takes(rng, count, awkward):
     """`count` clips of one instrument, and a few mixes of them."""
     sampled, made = [], []
     for kind in rng.choice(list(_KINDS), count, p=list(_KINDS.values())):
@@ -44,7 +44,8 @@ def takes(rng, count):
         else:
             tuning = rng.uniform(-0.5, 0.5)
             notes = tuple(replace(note, pitch=note.pitch + tuning) for note in notes)
-            made.append(Take(kind, notes, Voice(rng).play(notes, score.seconds)))
+            voice = AwkwardVoice if awkward and kind in ("melody", "single") else Voice
+            made.append(Take(kind, notes, voice(rng).play(notes, score.seconds)))
     for effects in (0, 1):
         part = sampled[effects::2]
         clips = scores.play([score for _, score in part], RATE, effects=effects)
@@ -81,10 +82,10 @@ def _mix(rng, made):
     return Take("mix", tuple(n for n in parts[0].notes if n.start < 2.8), total)
 
 
-def examples(rng, count):
+def examples(rng, count, awkward):
     """Arrays by name: frames end to end for onsets, and stretches for pitches."""
     rows = defaultdict(list)
-    for take in takes(rng, count):
+    for take in takes(rng, count, awkward):
         sound = Sound.of(Audio.from_mono(take.samples, RATE))
         starts = sorted({note.start - sound.start_s for note in take.notes})
         if take.kind != "mix" and not (take.kind == "chord" and rng.random() < 0.6):

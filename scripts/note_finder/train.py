@@ -18,6 +18,7 @@ from bridge.notes.pitches import RELATIVES
 from scripts.note_finder.material import examples
 
 CLIPS_PER_BATCH = 400
+PLAIN_BATCHES = 16
 
 
 class Onsets(nn.Module):
@@ -105,7 +106,9 @@ def train_pitches(data, steps):
         at = torch.randint(len(candidates), (64,))
         right, kind = data["right"][at], data["kind"][at].float()
         real = (right >= 0).float()
-        each, overall = network(candidates[at].float() - mean, data["relatives"][at].long(), real)
+        features = candidates[at].float() - mean
+        features += 0.04 * torch.randn(len(at), 1, len(mean))  # or it learns the clips by heart
+        each, overall = network(features, data["relatives"][at].long(), real)
         alone = 1 - kind[:, 2:]
         known = real * kind[:, :1] * alone
         counted = torch.cat([alone, alone, torch.ones_like(alone)], 1)
@@ -118,15 +121,16 @@ def train_pitches(data, steps):
 def main():
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("cache", type=Path, help="keeps the features between runs")
-    parser.add_argument("--batches", type=int, default=20, help=f"of {CLIPS_PER_BATCH} clips")
-    parser.add_argument("--steps", type=int, default=8000)
+    parser.add_argument("--batches", type=int, default=22, help=f"of {CLIPS_PER_BATCH} clips")
+    parser.add_argument("--steps", type=int, default=6000)
     args = parser.parse_args()
     args.cache.mkdir(parents=True, exist_ok=True)
     batches = []
     for seed in range(args.batches):
         path = args.cache / f"{seed}.npz"
         if not path.exists():
-            np.savez(path, **examples(np.random.default_rng(seed), CLIPS_PER_BATCH))
+            rng = np.random.default_rng(seed)
+            np.savez(path, **examples(rng, CLIPS_PER_BATCH, awkward=seed >= PLAIN_BATCHES))
         batches.append(dict(np.load(path)))
     data = {k: torch.from_numpy(np.concatenate([b[k] for b in batches])) for k in batches[0]}
     print(f"{len(data['frames'])} frames, {len(data['candidates'])} stretches", flush=True)

@@ -33,6 +33,8 @@ def _low_pass(samples, cutoff_hz, damping):
 class Voice:
     """One random patch: a table, FM or struck oscillator, then a filter and an amplifier."""
 
+    scoop_s = 0.02
+
     def __init__(self, rng):
         self.rng = rng
         self.kind = rng.choice(["table", "fm", "struck"], p=[0.68, 0.2, 0.12])
@@ -93,7 +95,7 @@ class Voice:
         if tied_to and self.glide_s:
             bend += (tied_to.pitch - note.pitch) * np.exp(-t / self.glide_s)
         else:
-            bend += self.scoop * np.exp(-t / 0.02)
+            bend += self.scoop * np.exp(-t / self.scoop_s)
         hz = hz_of(note.pitch)
         sound = self._oscillator(hz, np.cumsum(hz * 2 ** (bend / 12)) / RATE, t)
         sound /= sound.std() + 1e-9
@@ -132,6 +134,29 @@ class Voice:
             else:
                 sound += np.interp(phase % 1 * _TABLE, np.arange(_TABLE + 1), table)
         return sound
+
+
+class AwkwardVoice(Voice):
+    """A voice whose pitch is hard to name: no fundamental, a stiff string, a formant, a slide."""
+
+    def __init__(self, rng):
+        super().__init__(rng)
+        n = np.arange(1, len(self.harmonics) + 1)
+        trouble = rng.choice(["hollow", "stiff", "formant", "slide"], p=[0.4, 0.2, 0.2, 0.2])
+        if trouble in ("hollow", "formant"):
+            self.kind, self.cutoff = "table", between(rng, 5, 40)
+            self.harmonics = 10 ** (rng.normal(0, rng.uniform(0, 5), len(n)) / 20) / n
+            self.harmonics[rng.integers(8, 80) :] = 0
+        if trouble == "hollow":
+            self.harmonics[: rng.choice([1, 1, 1, 2, 3])] *= sometimes(rng, 0.6, 0.003, 0.1)
+        elif trouble == "formant":
+            centre = between(rng, 2, 12)
+            self.harmonics *= 1 + between(rng, 4, 30) * np.exp(-((4 * np.log2(n / centre)) ** 2))
+        elif trouble == "stiff":
+            self.kind, self.sustain, self.decay = "struck", 0, between(rng, 0.3, 2)
+            self.modes = n[:14] * np.sqrt(1 + between(rng, 1e-4, 2e-3) * (n[:14] ** 2 - 1))
+        else:
+            self.scoop, self.scoop_s = rng.uniform(-4, 2), between(rng, 0.02, 0.05)
 
 
 def drum(rng, notes, seconds):
