@@ -67,7 +67,9 @@ class Card:
 
 _FIELDS = {
     **dict.fromkeys(("synth", "features", "data", "command"), str),
-    **{"knobs": list, "scores": dict, "fixed": dict},
+    "knobs": list,
+    "scores": dict,
+    "fixed": dict,
 }
 
 

@@ -8,10 +8,12 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from models import features
 from models.card import CARD_KEY, Card
 from synth_backends.analysis import NoteAnalysis
 from synth_backends.errors import PatchbridgeError
 from synth_backends.patch import Patch
+from synth_backends.sections import ROOT_KEY
 from synth_backends.storage import data_folder, read_bytes
 from synth_backends.synth import Synth
 
@@ -80,11 +82,11 @@ def propose(synth: Synth, analysis: NoteAnalysis) -> list[Patch]:
     estimator = find(synth)
     if estimator is None:
         return []
-    from models.features import features_of
-
     excerpt, card = analysis.excerpt, estimator.card
-    rows = estimator.session.run(None, features_of(excerpt))[0]
+    rows = estimator.session.run(None, features.features_of(excerpt))[0][0]
     knobs = [synth.knobs[described["name"]] for described in card.knobs]
-    base = synth.default_patch().turned(card.fixed)
+    base = synth.default_patch().turned(synth.knobs.checked(card.fixed))
+    if ROOT_KEY.name in synth.knobs:
+        base = base.turned({ROOT_KEY.name: ROOT_KEY.nearest(excerpt.note.pitch)})
     proposed = ({k.name: k.value(p) for k, p in zip(knobs, row, strict=True)} for row in rows)
     return [synth.retuned(base.turned(values), excerpt.tune_cents) for values in proposed]

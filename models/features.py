@@ -46,7 +46,7 @@ def features_of(excerpt: Excerpt) -> dict[str, Array]:
 
 
 def features(sounds: Array, note: Note) -> dict[str, Array]:
-    """For `sounds` (notes, samples at RATE) that all play `note` from their first sample, as float32:
+    """As float32, for `sounds` (notes, samples at RATE) that all play `note` from the start:
 
     `grid` (notes, FRAMES, GRID) and `mels` (notes, FRAMES, MELS): band powers in dB.
     `tracks` (notes, 2, TRACKS): level and brightness over time in dB, and how they wobble.

@@ -1,5 +1,7 @@
 """The paper's estimator: convolutions along each mel frame, then a GRU along time."""
 
+from itertools import pairwise
+
 import torch
 from torch import Tensor, nn
 
@@ -31,7 +33,7 @@ class Estimator(nn.Module):
         super().__init__()
         self.conditioned = float(variant.pitch_given)
         self.convolutions = nn.Sequential()
-        for before, after in zip(_CHANNELS, _CHANNELS[1:], strict=False):
+        for before, after in pairwise(_CHANNELS):
             convolution = nn.Conv2d(before, after, (1, 7), (1, 2), (0, 3))
             self.convolutions.extend([convolution, nn.BatchNorm2d(after), nn.ReLU()])
         self.convolutions.to(memory_format=torch.channels_last)  # type: ignore[call-overload]

@@ -23,7 +23,7 @@ RAMP_FROM, RAMP_TO = 0.7, 0.82
 
 @dataclass(frozen=True)
 class Schedule:
-    """After the ramp: the spectral loss's share of the weight, and real sounds' share of a batch."""
+    """After the ramp: the spectral loss's share of the weight, and real sounds' of a batch."""
 
     spectral: float
     real: float

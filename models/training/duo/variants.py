@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from models.training.duo import twin
+from models.training.tapers import value_of
 from synth_backends.knobs import Knob
 
 CURVES = ("osc1", "osc2", "cutoff")
@@ -98,12 +99,6 @@ VARIANTS = {
     "fx-f0": Variant(effects=True, pitch_given=True),
     "unordered": Variant(ordered=False),
 }
-
-
-def value_of(knob: Knob, position: Tensor) -> Tensor:
-    if knob.taper == "log":
-        return knob.low * (position * math.log(knob.high / knob.low)).exp()
-    return knob.low + position * (knob.high - knob.low)
 
 
 def at_frames(curves: Tensor) -> Tensor:

@@ -1,0 +1,94 @@
+"""Heads that learn from sound alone, through a sketch. Each has one algorithm and set of ratios."""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from models.training.loop import quickly
+from models.training.proposer.hearing import Heard, frame_times, mel_error
+from models.training.proposer.layers import UNITS, Heads
+from models.training.proposer.prior import Prior
+from models.training.sketches.base import Scene, Sketch
+from models.training.tapers import value_of
+
+PROPOSED = 8
+_TRIED = 3
+
+
+def knob_names(sketch: Sketch) -> list[str]:
+    """Every knob that the sketch's patches set."""
+    return [*sketch.wirings[0].params, *sketch.ranges(sketch.wirings[0])]
+
+
+class Sketched(nn.Module):
+    """A ranking of the heads is learned too, so that only the likeliest are tried and proposed."""
+
+    lowest: Tensor
+    span: Tensor
+    fixed: Tensor
+    placing: Tensor
+    ratios: Tensor
+    routes: Tensor
+
+    def __init__(self, prior: Prior, sketch: Sketch) -> None:
+        super().__init__()
+        self._sketch, table, wirings = sketch, prior.synth.knobs, sketch.wirings
+        self._knobs = [table[name] for name in sketch.ranges(wirings[0])]
+        ranges = [
+            [[table[name].position(x) for x in span] for name, span in sketch.ranges(w).items()]
+            for w in wirings
+        ]
+        lowest, start, highest = np.moveaxis(ranges, 2, 0)
+        placing = np.array([[k.name == o.name for o in prior.knobs] for k in self._knobs])
+        fixed = np.array([table.positions(wiring.params)[prior.columns] for wiring in wirings])
+        constants = {
+            "lowest": lowest,
+            "span": highest - lowest,
+            "placing": placing,
+            "fixed": fixed * ~placing.any(axis=0),
+            "ratios": [wiring.ratios for wiring in wirings],
+            "routes": [wiring.routes for wiring in wirings],
+        }
+        for name, array in constants.items():
+            self.register_buffer(name, torch.tensor(array, dtype=torch.float32))
+        starts = torch.tensor((start - lowest) / (highest - lowest), dtype=torch.float32)
+        self.starts = nn.Parameter(starts.logit()[None])
+        self.heads = Heads(len(wirings), len(self._knobs), units=512)
+        self.ranking = nn.Linear(UNITS, len(wirings))
+
+    def turned(self, outputs: Tensor, chosen: Tensor) -> Tensor:
+        return (
+            self.lowest[chosen] + self.span[chosen] * (outputs + self.starts[0, chosen]).sigmoid()
+        )
+
+    def positions(self, state: Tensor) -> Tensor:
+        """Shaped (notes, PROPOSED, the prior's knobs), likeliest first."""
+        chosen = self.ranking(state).topk(PROPOSED, largest=False)[1]
+        return self.turned(self.heads(state, chosen), chosen) @ self.placing + self.fixed[chosen]
+
+    def mels(self, turned: Tensor, chosen: Tensor, note: Tensor) -> Tensor:
+        """The sketch in dB, shaped (notes, chosen, FRAMES, MELS)."""
+        times, hold = frame_times(note)[0][:, None], note[:, 1, None, None]
+        pairs = zip(self._knobs, turned.split(1, 2), strict=True)
+        scene = Scene(
+            values={knob.name: value_of(knob, position) for knob, position in pairs},
+            ratios=self.ratios[chosen],
+            routes=self.routes[chosen],
+            pitch=note[:, 0, None, None],
+            held_s=torch.minimum(times, hold),
+            released_s=(times - hold).clamp(min=0),
+        )
+        return (self._sketch.power(scene) + 1e-14).log() * (10 / math.log(10))
+
+    def loss(self, state: Tensor, heard: Heard, fraction: float) -> Tensor:
+        """The mel error of a few heads per note: any at first, and mostly the likeliest later."""
+        expected = self.ranking(state)
+        luck = torch.empty_like(expected).exponential_().log() * (1.0 - 0.75 * fraction)
+        chosen = (expected.detach() + luck).topk(_TRIED, largest=False)[1]
+        turned = self.turned(quickly(self.heads, state, chosen), chosen)
+        errors = mel_error(heard["mels"], self.mels(turned, chosen, heard["note"]), heard["note"])
+        misjudged = expected.gather(1, chosen) - errors.detach()
+        ranking = (misjudged - misjudged.mean(1, keepdim=True)).abs().mean()
+        return (0.7 * errors.mean() + 0.3 * errors.amin(1).mean() + 0.3 * ranking) / 5
