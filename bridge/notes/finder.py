@@ -13,7 +13,6 @@ from bridge.notes.transcription import Transcription
 from synth_backends.audio import Audio
 from synth_backends.notes import Note, note_name
 
-_DOUBTFUL = 0.5
 _MOST_NAMED = 4
 
 
@@ -48,7 +47,7 @@ def _doubts(sound: Sound, strikes: list[Strike]) -> list[str]:
             f"This was heard as the chord {_names(strikes[0])}. If it is one key with a second"
             " oscillator, give that key with --note."
         ]
-    doubtful = [strike for strike in strikes if strike.pitched and strike.sureness < _DOUBTFUL]
+    doubtful = [strike for strike in strikes if strike.doubtful]
     if not doubtful:
         return []
     if len(strikes) == 1:

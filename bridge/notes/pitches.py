@@ -29,6 +29,8 @@ _BETWEEN = (1.059, 5 / 4, 4 / 3, 3 / 2, 5 / 3, 5 / 2, 7 / 2)
 _MULTIPLES = np.array([*_BELOW, *_BETWEEN, *range(1, 13)])
 _ABOUT = np.array([0.988, 0.996, 1.004, 1.012])
 _RANGE_DB = 70
+_CERTAIN = 0.95
+"""Of candidates that are all this likely, such as a bell's partials, the lowest comes first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,7 @@ def hear(sound: Sound, start_s: float, end_s: float) -> Hearing:
     chances = sigmoid(dense("pitches.last", second)[:, 0])
     summary = relu(dense("pitches.summary", np.concatenate([overall, second.max(axis=0)])))
     pitched, chord, mixed = map(float, sigmoid(dense("pitches.kind", summary)))
-    order = np.argsort(-chances)
+    order = np.lexsort((pitches, -np.minimum(chances, _CERTAIN)))
     return Hearing(pitches[order], chances[order], pitched, chord, mixed, partials)
 
 

@@ -47,6 +47,12 @@ class Strike:
     def pitched(self) -> bool:
         return self.hearing.pitched > 0.5
 
+    @property
+    def doubtful(self) -> bool:
+        """Whether the pitch is unlikely, or a pitch that was left out is about as likely."""
+        rival = self.hearing.chances[len(self.pitches) :].max(initial=0)
+        return self.pitched and bool(self.sureness < 0.5 or rival > 0.8 * self.sureness)
+
     def alone(self) -> "Strike":
         """This strike as its likeliest note."""
         pitch, chance = self.hearing.pitches[0], self.hearing.chances[0]
