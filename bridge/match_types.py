@@ -19,6 +19,7 @@ class MatchOptions:
 
     `start_from` resumes from a patch and implies its synth; `guesses` joins the first guesses.
     `locked` knobs keep the value given; if `only` names knobs, search turns no others.
+    `runners_up` also finishes the best patch of each synth that lost.
     """
 
     synth: str = "auto"
@@ -34,6 +35,7 @@ class MatchOptions:
     guesses: tuple[Patch, ...] = ()
     locked: Mapping[str, Value] = field(default_factory=dict)
     only: tuple[str, ...] = ()
+    runners_up: bool = False
     workers: int | None = None
 
 

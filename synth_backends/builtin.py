@@ -4,17 +4,22 @@ The kernel runs 16 lanes. A stream makes each lane a voice; a search batch makes
 """
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from synth_backends.analysis import NoteAnalysis
 from synth_backends.audio import Array
 from synth_backends.builtin_engine import Engine, VoiceKernel, ticks_of
 from synth_backends.builtin_stream import BuiltinStream
 from synth_backends.dsp.maths import TICK
 from synth_backends.dsp.memory import lane_zeros, layout, new_record
+from synth_backends.guessing.leaps import EFFECTS, Leap
+from synth_backends.guessing.priors import weighted
+from synth_backends.knobs import Params
 from synth_backends.notes import Performance
 from synth_backends.patch import Patch
 from synth_backends.synth import LANES, Stream, Synth
@@ -29,6 +34,28 @@ class BuiltinSynth(Synth):
     """Wrap it in `staticmethod`."""
     state: np.dtype[Any]
     batch_size = LANES
+    leaps: Sequence[tuple[float, Leap]] = ()
+    """Each with its odds. Without any, search tries stepped knobs and the effects."""
+
+    def patch_with(self, params: Params, data: Mapping[str, Any] | None = None) -> Patch:
+        """The default patch with these values, pulled into range."""
+        return Patch(self.name, self.knobs.clamped(params), data or {})
+
+    def audible_knobs(self, patch: Patch) -> list[str]:
+        """Leaps switch sections on; small steps only follow those that are."""
+        on = {knob.name for knob in self.knobs if patch.params[knob.name] != knob.off}
+        heard = (
+            k for k in self.knobs if k.name in on and (not k.needs or on.intersection(k.needs))
+        )
+        return [knob.name for knob in heard if knob.searched]
+
+    def variations(
+        self, patch: Patch, analysis: NoteAnalysis, rng: np.random.Generator
+    ) -> list[Patch]:
+        if not self.leaps and rng.random() < 0.6:
+            return super().variations(patch, analysis, rng)
+        settings = weighted(rng, self.leaps or EFFECTS)(patch, analysis, rng)
+        return [patch.turned(self.knobs.pulled_in(params)) for params in settings]
 
     def table(self, patch: Patch) -> Array:
         """What the kernel needs of `patch.data`, as a flat float32 array."""

@@ -23,7 +23,8 @@ class Knob:
 
     `searched`: search may turn it. `whole`: only whole numbers. `off`: set on a knob that brings
     in an optional section, to the value that silences it; search keeps it there unless the
-    section helps. `cc`: the standard sound controller (70-79, 91, 93...) that means this knob.
+    section helps. `needs`: this knob is heard only while one of those is on. `cc`: the standard
+    sound controller (70-79, 91, 93...) that means this knob.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Knob:
     whole: bool = False
     searched: bool = True
     off: Value | None = None
+    needs: tuple[str, ...] = ()
     cc: int | None = None
     help: str = ""
 
@@ -124,6 +126,9 @@ class KnobTable:
         if len(self.index) != len(self._knobs):
             raise ValueError("two knobs share a name")
         self.steps = np.array([knob.steps for knob in self], int)
+        self._defaults: Params = {knob.name: knob.default for knob in self}
+        self._chosen = [index for index, knob in enumerate(self) if knob.choices]
+        self._range = [k.low for k in self], [k.steps - 1 if k.choices else k.high for k in self]
         self._stepped = np.flatnonzero(self.steps)
         tapers = np.array(["linear" if knob.steps else knob.taper for knob in self], str)
         self._log, self._cubic = np.flatnonzero(tapers == "log"), np.flatnonzero(tapers == "cubic")
@@ -148,7 +153,7 @@ class KnobTable:
         return self._knobs[self.index[name]]
 
     def defaults(self) -> Params:
-        return {knob.name: knob.default for knob in self}
+        return dict(self._defaults)
 
     def checked(self, params: Mapping[str, object]) -> Params:
         """Every knob's value: those given, checked, and the default for the rest."""
@@ -156,12 +161,22 @@ class KnobTable:
 
     def clamped(self, params: Mapping[str, Value]) -> Params:
         """Every knob's value: those given, pulled into range, and the default for the rest."""
-        given = {n: v if isinstance(v, str) else self[n].nearest(v) for n, v in params.items()}
-        return self.defaults() | given
+        return self.defaults() | self.pulled_in(params)
+
+    def pulled_in(self, params: Mapping[str, Value]) -> Params:
+        """Only the values given, each pulled into range."""
+        return {n: v if isinstance(v, str) else self[n].nearest(v) for n, v in params.items()}
 
     def positions(self, params: Mapping[str, Value]) -> Array:
         """Shaped (knobs,)."""
-        return np.array([knob.position(params.get(knob.name, knob.default)) for knob in self])
+        values = [params.get(name, default) for name, default in self._defaults.items()]
+        for index in self._chosen:
+            values[index] = self._knobs[index].choices.index(str(values[index]))
+        bent = np.clip(np.array(values, float), *self._range)
+        bent[self._log], bent[self._cubic] = np.log(bent[self._log]), np.cbrt(bent[self._cubic])
+        bent[self._stepped] = np.round(bent[self._stepped]) + 0.5
+        positions: Array = np.clip((bent - self._low) / self._span, 0, 1)
+        return positions
 
     def params(self, positions: Array) -> Params:
         return {knob.name: knob.value(p) for knob, p in zip(self, positions, strict=True)}

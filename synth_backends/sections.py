@@ -1,5 +1,7 @@
 """Knob sections that built-in synths share. `dsp.performer`, `layers` and `effects` read them."""
 
+from dataclasses import replace
+
 from synth_backends.knobs import EFFECTS_GROUP, LEVEL, TUNE, Knob
 from synth_backends.voices import VOICE_MODES
 
@@ -28,6 +30,12 @@ def setting(name: str, group: str, default: float, low: float, high: float, text
     return Knob(name, group, default, low, high, searched=False, help=text)
 
 
+def section(*knobs: Knob) -> tuple[Knob, ...]:
+    """Knobs that are heard only while a switch among them (a knob with `off`) is on."""
+    switches = tuple(knob.name for knob in knobs if knob.off is not None)
+    return tuple(knob if knob.off is not None else replace(knob, needs=switches) for knob in knobs)
+
+
 PLAY = (
     Knob("voice_mode", "play", "poly", choices=VOICE_MODES, searched=False, help="Voice handling"),
     Knob("glide_s", "play", 0.0, 0, 4, "s", "cubic", searched=False, help="In mono and legato"),
@@ -40,20 +48,27 @@ ROOT_KEY = Knob(
     "root_key", "play", 60, 0, 127, whole=True, searched=False, help="Key tracking is neutral here"
 )
 
-PITCH_ENVELOPE = (
+PITCH_ENVELOPE = section(
     amount("sweep_semitones", "pitch", -24, 60, "st", "Where the pitch starts, as on a kick"),
     seconds("sweep_s", "pitch", 0.08, 0.005, 2, "How long the sweep takes"),
+) + section(
     amount("settle_semitones", "pitch", -12, 24, "st", "A second, slower pitch envelope"),
     seconds("settle_s", "pitch", 0.6, 0.05, 30, "How long the settling takes"),
 )
 
-LFO = (
+_LFO = (
     Knob("lfo_rate_hz", "lfo", 5.5, 0.1, 30, "Hz", "log", cc=76, help="LFO speed"),
     Knob("lfo_phase", "lfo", 0.0, -1, 1, "cycles", help="Where the LFO starts"),
     Knob("lfo_fade_s", "lfo", 0.0, 0, 4, "s", "cubic", cc=78, help="LFO fade-in"),
     Knob("lfo_pitch_cents", "lfo", 0.0, 0, 200, "cents", "cubic", off=0.0, cc=77, help="Vibrato"),
     amount("lfo_amp_db", "lfo", -12, 12, "dB", "Tremolo"),
 )
+
+
+def lfo(*targets: Knob) -> tuple[Knob, ...]:
+    """The LFO, with the synth's own depth knobs."""
+    return section(*_LFO, *targets)
+
 
 AMP = (
     seconds("amp_attack_s", "amp", 0.003, 0.0005, 8, "Time to full level", cc=73),
@@ -68,7 +83,7 @@ AMP = (
 
 def noise_layer(number: int, decay_s: float, sustain: float) -> tuple[Knob, ...]:
     group, name = f"noise {number}", f"noise{number}_"
-    return (
+    return section(
         amount(name + "level", group, 0, 16, "", "Noise beside the oscillator"),
         seconds(name + "attack_s", group, 0.001, 0.0005, 4, "Time to full level"),
         seconds(name + "decay_s", group, decay_s, 0.002, 60, "Time to the sustain level"),
@@ -85,13 +100,19 @@ def noise_layer(number: int, decay_s: float, sustain: float) -> tuple[Knob, ...]
 
 
 _FX = EFFECTS_GROUP
-EFFECTS = (
+_CHORUS = section(
     Knob("chorus_mix", _FX, 0.0, off=0.0, cc=93, help="Chorus"),
     Knob("chorus_rate_hz", _FX, 0.6, 0.05, 8, "Hz", "log", help="Chorus speed"),
     Knob("chorus_depth_ms", _FX, 1.5, 0.05, 8, "ms", "log", help="How far its delay swings"),
     Knob("chorus_delay_ms", _FX, 7.0, 0.2, 30, "ms", "log", help="Its shortest delay"),
+)
+_REVERB = section(
     Knob("reverb_mix", _FX, 0.0, 0, 1, "", "cubic", off=0.0, cc=91, help="Reverb"),
     seconds("reverb_decay_s", _FX, 1.5, 0.15, 10, "Reverb time"),
     Knob("reverb_damping", _FX, 0.5, help="How much faster its treble dies"),
+)
+EFFECTS = (
+    *_CHORUS,
+    *_REVERB,
     Knob("width", _FX, 0.0, 0, 2, searched=False, help="Stereo width; mono is unchanged"),
 )

@@ -2,16 +2,24 @@
 
 import threading
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from synth_backends.analog import frame_fit, priors
 from synth_backends.analog.frames import Frames, check_frames, waves
+from synth_backends.analog.guesses import OPEN_FILTER, dressings, voice_leaps, voice_limits
 from synth_backends.analog.knobs import voice_knobs
+from synth_backends.analog.sweep_fit import fit_sweep
+from synth_backends.analysis import NoteAnalysis
 from synth_backends.audio import Array
 from synth_backends.builtin import BuiltinSynth
 from synth_backends.dsp.voice import STATE, wavetable_voice
-from synth_backends.knobs import Knob, KnobTable
+from synth_backends.guessing.fitting import Limits
+from synth_backends.guessing.leaps import drawn
+from synth_backends.guessing.priors import between, weighted
+from synth_backends.knobs import Knob, KnobTable, Params
 from synth_backends.patch import Patch
 from synth_backends.sections import amount, seconds
 
@@ -22,6 +30,10 @@ _OSCILLATOR = (
 _EXPORTED_FRAMES = 64
 
 
+def _new_sweep(rng: np.random.Generator) -> Params:
+    return priors.swept_filter(rng) | {"filter_mode": "lowpass"}
+
+
 class Wavetable(BuiltinSynth):
     name = "wavetable"
     summary = "The subtractive voice, scanning through up to 8 frames measured from the clip"
@@ -30,12 +42,53 @@ class Wavetable(BuiltinSynth):
     )
     voice = staticmethod(wavetable_voice)
     state = STATE
+    leaps = (*voice_leaps(("lfo_scan", 0.03, 0.4)), (0.7, drawn(_new_sweep)))
 
     def __init__(self) -> None:
         self._latest = threading.local()
 
     def check_data(self, data: Mapping[str, Any]) -> None:
         check_frames(data)
+
+    def limits(self, analysis: NoteAnalysis) -> Limits:
+        return voice_limits(analysis)
+
+    def guesses(self, analysis: NoteAnalysis) -> list[Patch]:
+        """Frames under the filter sweep that explains most, and frames that do it all alone."""
+        patches = []
+        limits = voice_limits(analysis)
+        for sweep in (fit_sweep(self.knobs, analysis, limits), self.knobs.defaults() | OPEN_FILTER):
+            frames, envelope, unit = frame_fit.measure_frames(analysis, sweep)
+            data = frames.to_data()
+            patches += [
+                self.patch_with(sweep | envelope | d, data) for d in dressings(analysis, unit)
+            ]
+        return patches
+
+    def refit(self, patch: Patch, analysis: NoteAnalysis, rendered: Array) -> list[Patch]:
+        frames = Frames.from_data(patch.data)
+        frames = replace(frames, levels_db=frames.levels_db[:, : analysis.harmonics.shape[1]])
+        frames = replace(frames, phases=frames.phases[: frames.levels_db.shape[1]])
+        better = frame_fit.corrected(frames, patch.number("scan_s"), analysis, rendered)
+        return [replace(patch, data=better.to_data())]
+
+    def variations(
+        self, patch: Patch, analysis: NoteAnalysis, rng: np.random.Generator
+    ) -> list[Patch]:
+        change = weighted(rng, [(12, None), (1.5, frame_fit.respaced), (0.7, frame_fit.rephased)])
+        if change is None:
+            return super().variations(patch, analysis, rng)
+        changed = replace(patch, data=change(Frames.from_data(patch.data), rng).to_data())
+        return [changed.turned({"phase": (patch.number("phase") + n / 16) % 1}) for n in range(16)]
+
+    def random_patch(self, rng: np.random.Generator) -> Patch:
+        numbers = np.arange(1, 65)
+        slopes = -20 * np.log10(numbers) * rng.uniform(0.6, 2, (3, 1))
+        levels = slopes + rng.normal(0, 4, 64) + rng.normal(0, 3, (3, 64)) - 5
+        frames = Frames(np.array([0, rng.uniform(0.1, 0.6), 1]), levels, rng.random(64))
+        return self.patch_with(
+            priors.voice(rng) | {"scan_s": between(rng, 0.2, 4)}, frames.to_data()
+        )
 
     def table(self, patch: Patch) -> Array:
         if getattr(self._latest, "data", None) is not patch.data:
@@ -49,5 +102,4 @@ class Wavetable(BuiltinSynth):
         frames = Frames.from_data(patch.data)
         count = len(frames.positions)
         scan = np.linspace(0, 1, _EXPORTED_FRAMES if count > 1 else 1)
-        shares = np.stack([np.interp(scan, frames.positions, one) for one in np.eye(count)], 1)
-        return waves(shares @ frames.spectra(), size)
+        return waves(frame_fit.shares(frames.positions, scan) @ frames.spectra(), size)

@@ -3,7 +3,7 @@
 from synth_backends import sections
 from synth_backends.dsp.voice import EQ_BANDS, RINGS, UNISON
 from synth_backends.knobs import Knob
-from synth_backends.sections import amount, curve, hertz, seconds, setting
+from synth_backends.sections import amount, curve, hertz, seconds, section, setting
 
 FILTER_MODES = ("lowpass", "bandpass", "highpass")
 
@@ -13,6 +13,7 @@ _SOURCES = (
     Knob("phase", "oscillator", 0.0, -1, 1, "cycles", help="Where the wave starts"),
     amount("roughness", "oscillator", 0, 1, "", "Random flutter of pitch and level"),
     amount("drive", "oscillator", 0, 1, "", "Saturation before the filter"),
+) + section(
     Knob("unison_voices", "unison", 1, 1, UNISON, whole=True, off=1, help="Stacked voices"),
     Knob("unison_detune_cents", "unison", 14.0, 0.5, 100, "cents", "log", help="Their spread"),
     Knob("unison_blend", "unison", 0.8, help="Level of all but the first"),
@@ -37,7 +38,7 @@ _FILTER = (
 
 
 def _eq_band(number: int) -> tuple[Knob, ...]:
-    return (
+    return section(
         Knob(f"eq{number}_db", "eq", 0.0, -18, 18, "dB", off=0.0, help="Boost or cut"),
         hertz(f"eq{number}_hz", "eq", 500 * 6 ** (number - 1), "Centre"),
         Knob(f"eq{number}_q", "eq", 1.0, 0.3, 5, "", "log", help="Narrowness"),
@@ -46,10 +47,26 @@ def _eq_band(number: int) -> tuple[Knob, ...]:
 
 def _ring(number: int) -> tuple[Knob, ...]:
     ratio = (2.76, 5.4, 8.93, 13.34)[number - 1]  # the modes of a free bar
-    return (
-        amount(f"ring{number}_level", "rings", 0, 4, "", "A struck partial: bar, bell or shell"),
-        Knob(f"ring{number}_ratio", "rings", ratio, 0.1, 80, "", "log", help="Its pitch ratio"),
-        seconds(f"ring{number}_decay_s", "rings", 0.5, 0.01, 60, "Its ring time"),
+    return section(
+        amount(
+            f"ring{number}_level",
+            f"ring {number}",
+            0,
+            4,
+            "",
+            "A struck partial: bar, bell or shell",
+        ),
+        Knob(
+            f"ring{number}_ratio",
+            f"ring {number}",
+            ratio,
+            0.1,
+            80,
+            "",
+            "log",
+            help="Its pitch ratio",
+        ),
+        seconds(f"ring{number}_decay_s", f"ring {number}", 0.5, 0.01, 60, "Its ring time"),
     )
 
 
@@ -62,9 +79,9 @@ def voice_knobs(oscillator: tuple[Knob, ...], lfo_target: Knob) -> tuple[Knob, .
         *sections.PLAY,
         sections.ROOT_KEY,
         *sections.PITCH_ENVELOPE,
-        *sections.LFO,
-        amount("lfo_cutoff_octaves", "lfo", -4, 4, "oct", "Filter wobble"),
-        lfo_target,
+        *sections.lfo(
+            amount("lfo_cutoff_octaves", "lfo", -4, 4, "oct", "Filter wobble"), lfo_target
+        ),
         *(knob for band in range(EQ_BANDS) for knob in _eq_band(band + 1)),
         *sections.noise_layer(1, decay_s=0.08, sustain=0.0),
         *sections.noise_layer(2, decay_s=2.0, sustain=0.7),

@@ -1,8 +1,17 @@
 """`fm`: six phase-modulation operators."""
 
+import numpy as np
+
+from synth_backends.analysis import NoteAnalysis
 from synth_backends.builtin import BuiltinSynth
-from synth_backends.dsp.operators import STATE, fm_voice
+from synth_backends.dsp.operators import OPERATORS, STATE, fm_voice
+from synth_backends.fm import priors
+from synth_backends.fm.guesses import LEAPS, first_guesses
 from synth_backends.fm.knobs import KNOBS
+from synth_backends.fm.wiring import graph_of
+from synth_backends.guessing.fitting import Limits
+from synth_backends.guessing.measured import playable_limits
+from synth_backends.patch import Patch
 
 
 class Fm(BuiltinSynth):
@@ -11,3 +20,37 @@ class Fm(BuiltinSynth):
     knobs = KNOBS
     voice = staticmethod(fm_voice)
     state = STATE
+    leaps = LEAPS
+
+    def guesses(self, analysis: NoteAnalysis) -> list[Patch]:
+        return [self.patch_with(params) for params in first_guesses(analysis)]
+
+    def random_patch(self, rng: np.random.Generator) -> Patch:
+        return self.patch_with(priors.patch(rng))
+
+    def limits(self, analysis: NoteAnalysis) -> Limits:
+        limits, excerpt = playable_limits(analysis), analysis.excerpt
+        detune_hz = 0.012 * excerpt.hz if excerpt.pitched else 8  # about 20 cents at this key
+        for slot in range(1, OPERATORS + 1):
+            limits[f"op{slot}_attack_s"] = limits["amp_attack_s"]
+            limits[f"op{slot}_detune_hz"] = (-max(detune_hz, 2), max(detune_hz, 2))
+            if not excerpt.released:
+                limits[f"op{slot}_release_s"] = (30, 30)
+        return limits
+
+    def audible_knobs(self, patch: Patch) -> list[str]:
+        """A harmonic ratio stays exact, and only leaps change it."""
+        heard = {f"operator {operator.slot}": operator for operator in graph_of(patch.params)}
+
+        def counts(name: str) -> bool:
+            group = self.knobs[name].group
+            if name == "feedback":
+                return f"operator {OPERATORS}" in heard
+            if not group.startswith("operator"):
+                return True
+            if group not in heard:
+                return False
+            harmonic = heard[group].settings["ratio"] in priors.RATIOS
+            return not name.endswith("_ratio" if harmonic else "_detune_hz")
+
+        return [name for name in super().audible_knobs(patch) if counts(name)]

@@ -34,8 +34,7 @@ KNOBS = KnobTable(
         *sections.PLAY,
         sections.ROOT_KEY,
         *sections.PITCH_ENVELOPE,
-        *sections.LFO,
-        amount("lfo_index", "lfo", -2, 2, "oct", "Wobble of the modulators"),
+        *sections.lfo(amount("lfo_index", "lfo", -2, 2, "oct", "Wobble of the modulators")),
         *sections.noise_layer(1, decay_s=0.08, sustain=0.0),
         *sections.EFFECTS,
     )

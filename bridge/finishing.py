@@ -1,0 +1,103 @@
+"""Turns search's best candidate into an instrument and a performance, scored on the real render."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from bridge.brief import Brief
+from bridge.match_types import Match
+from bridge.measures import mel_db
+from bridge.notes import curves_error, fit_curves, fit_performance
+from bridge.search.space import Candidate
+from synth_backends.audio import Audio, db_of, gain_of
+from synth_backends.errors import PatchbridgeError
+from synth_backends.knobs import LEVEL
+from synth_backends.notes import Note, Performance
+from synth_backends.patch import Patch
+from synth_backends.synth import Synth
+
+HEALTHY_PEAK_DB = -9.0
+"""Of one note at velocity 100, which leaves room for chords."""
+
+
+def finishing_seconds(brief: Brief, budget_s: float) -> float:
+    """How much of the budget to keep back for `finish`."""
+    phrase = brief.transcription.is_phrase and not brief.options.notes
+    return min(0.3 * budget_s, (0.15 if phrase else 0.02) * budget_s + 0.025 * brief.clip.seconds)
+
+
+def finish(
+    brief: Brief,
+    synth: Synth,
+    best: Candidate,
+    *,
+    thorough: bool = False,
+    deadline: float | None = None,
+) -> Match:
+    """`thorough` also fits how a phrase is played, and the expression curves."""
+    clip, found, locked = brief.clip, brief.transcription, brief.options.locked
+    patch = replace(best.patch, source=None)
+    if found.is_phrase and "voice_mode" in synth.knobs and "voice_mode" not in locked:
+        patch = patch.turned({"voice_mode": "mono" if found.monophonic else "poly"})
+    if brief.options.concert_pitch:
+        patch = synth.retuned(patch, 0.0)
+    patch, gain_db = _levelled(brief, synth, patch, best)
+    performance = Performance(_notes(brief, best), clip.frames, clip.rate, gain_db)
+    if clip.samples.shape[1] == 2 and "width" not in locked:
+        patch = synth.widened(patch, performance, _side_ratio(clip))
+    patch = replace(patch, performance=performance)
+    if thorough and found.is_phrase and not brief.options.notes:
+        performance = fit_performance(synth, patch, clip, deadline=_share(deadline, 0.7))
+        patch = replace(patch, performance=performance)
+    audio = synth.render(patch, performance)
+    error_db, with_curves = mel_db(clip, audio), None
+    if thorough and (curves := fit_curves(synth, patch, clip, deadline=deadline)):
+        with_curves = curves_error(synth, patch, clip, curves)
+        patch = replace(patch, performance=replace(performance, controls=curves))
+    return Match(
+        patch=patch,
+        audio=audio,
+        error_db=error_db,
+        evaluations=0,
+        seconds=0.0,
+        error_with_curves_db=with_curves,
+        remarks=found.remarks,
+    )
+
+
+def _share(deadline: float | None, share: float) -> float | None:
+    now = time.perf_counter()
+    return deadline and now + share * (deadline - now)
+
+
+def _notes(brief: Brief, best: Candidate) -> tuple[Note, ...]:
+    return tuple(map(best.timing.applied, brief.transcription.notes))
+
+
+def _levelled(brief: Brief, synth: Synth, patch: Patch, best: Candidate) -> tuple[Patch, float]:
+    """The patch at a healthy level, and the gain that then brings it to the clip's."""
+    target = brief.targets[0]
+    probe = target.performance(best.timing)
+    probe = replace(probe, frames=min(probe.frames, 4 * probe.rate))
+    before = synth.render(patch, probe).mono
+    peak = float(np.abs(before).max())
+    if not 0 < peak < np.inf:
+        raise PatchbridgeError(f"{synth.name} made no sound for these notes. Try another synth.")
+    gain_db = float(best.gains_db[0]) + db_of(brief.clip_gain)
+    if LEVEL.name in brief.options.locked or brief.options.only:
+        return patch, gain_db
+    played = np.sqrt(sum((note.velocity / 100) ** 2 for note in probe.notes))
+    louder = synth.levelled(patch, gain_of(HEALTHY_PEAK_DB) * min(played, 1.6) / peak)
+    if louder is patch:
+        return patch, gain_db
+    after = synth.render(louder, probe).mono
+    return louder, gain_db - db_of(float(np.linalg.norm(after) / np.linalg.norm(before)))
+
+
+def _side_ratio(clip: Audio) -> float:
+    """Side against mid, leaving out what is only panning."""
+    left, right = clip.samples.T.astype(float)
+    mid, side = left + right, left - right
+    side -= mid * (side @ mid) / (mid @ mid)
+    return float(np.linalg.norm(side) / np.linalg.norm(mid))

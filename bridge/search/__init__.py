@@ -1,0 +1,1 @@
+"""Finds the patch that sounds most like a clip, on any synth."""

@@ -1,0 +1,96 @@
+"""Compiled steps of the loss, on 16 candidates at once. A *cell* is one band of one frame, in dB."""
+
+import numpy as np
+
+from synth_backends.audio import Array
+from synth_backends.dsp.compile import kernel
+from synth_backends.dsp.fft import power_spectrum, transform
+from synth_backends.dsp.lanes import pick, spread
+from synth_backends.dsp.maths import log2
+from synth_backends.dsp.memory import after, rows
+
+SILENT_DB = -200.0
+UNDER_FLOOR_DB = 12.0
+"""How far under the floor a gradient still follows a cell that ought to be above it."""
+
+
+@kernel
+def measure_cells(
+    audio: Array,
+    frames: Array,
+    plan: tuple[Array, Array, Array],
+    bank: tuple[Array, Array, Array],
+    work: Array,
+    cells: Array,
+) -> None:
+    """Fill `cells` with each frame's bands, and then the frame's whole power.
+
+    `bank` holds each band's first bin, its number of bins, and all their weights in turn.
+    """
+    window, twiddles, order = plan
+    firsts, counts, weights = bank
+    size = len(window)
+    signal, z, out = rows(audio), rows(work), rows(cells)
+    power = after(z, size)
+    cell = 0
+    for frame in frames:
+        start = frame * (size // 4) - size // 2
+        first, last = min(max(0, -start), size), max(0, min(size, len(audio) - start))
+        for i in range(first):
+            z[i] = 0.0
+        for i in range(first, last):
+            z[i] = signal[start + i] * window[np.uint64(i)]
+        for i in range(last, size):
+            z[i] = 0.0
+        transform(z, twiddles)
+        power_spectrum(z, twiddles, order, power)
+        whole, weight = spread(0.0), 0
+        for band in range(len(firsts) + 1):
+            energy = whole
+            if band < len(firsts):
+                energy, bins = spread(0.0), after(power, firsts[band])
+                for n in range(counts[band]):
+                    energy += bins[n] * weights[np.uint64(weight + n)]
+                weight += counts[band]
+                whole += energy
+            out[cell] = pick(energy < 1e30, 3.0103 * log2(energy + 1e-20), SILENT_DB)
+            cell += 1
+
+
+@kernel
+def score_cells(cells: Array, view: Array, out: Array) -> None:
+    """Write rows (loss, mel error, gain in dB) to `out`, at the gain that suits each candidate.
+
+    The rows of `view` are the target's cells, their floors, and their weights in the loss and in
+    the mel error. The gain is a weighted median, found by reweighted means.
+    """
+    levels, (target, floors, weights, mel_weights) = rows(cells), view
+    gain = spread(0.0)
+    for softness in (1000.0, 3.0, 1.0, 0.7):
+        pull, mass = spread(0.0), spread(1e-12)
+        for c in range(len(target)):
+            level = levels[c] + gain
+            if softness > 100:
+                miss, weight = target[c] - level, spread(weights[c] * (target[c] - floors[c]))
+            else:
+                miss = target[c] - max(level, floors[c])
+                weight = pick(level > floors[c], weights[c] / max(abs(miss), softness), 0.0)
+            pull += weight * miss
+            mass += weight
+        gain = min(gain + pull / mass * (1.0 if softness > 2 else 1.5), 120.0)
+    loss, error = spread(0.0), spread(0.0)
+    for c in range(len(target)):
+        miss = abs(max(levels[c] + gain, floors[c]) - target[c])
+        loss += weights[c] * miss
+        error += mel_weights[c] * miss
+    result = rows(out)
+    result[0], result[1], result[2] = loss, error, gain
+
+
+@kernel
+def cell_changes(cells: Array, chosen: Array, base: Array, lowest: Array, out: Array) -> None:
+    """How far each `chosen` cell moved from `base`, seeing nothing under `lowest`."""
+    levels, changes = rows(cells), rows(out)
+    for n in range(len(chosen)):
+        change = max(levels[chosen[n]], lowest[n]) - base[n]
+        changes[n] = min(max(change, -12.0), 12.0)

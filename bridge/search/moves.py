@@ -1,0 +1,201 @@
+"""The moves that search makes. Each takes a moment on one core, and returns lines to follow."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bridge.search.cma import Cma
+from bridge.search.newton import Slope, newton_step
+from bridge.search.scorer import BudgetSpent, Scorer
+from bridge.search.space import Candidate, Space
+from bridge.search.target import Timing
+from synth_backends.audio import Array
+from synth_backends.patch import Patch
+from synth_backends.synth import LANES, Synth
+
+_GUESSES_FOLLOWED = 6
+_GENERATIONS = 10
+_EVOLVE_DB = 0.35
+"""CMA-ES starts with steps that move the cells about this much."""
+_START_SHIFTS = np.array([-0.02, -0.008, -0.003, -0.0008, 0.0008, 0.003, 0.008, 0.02])
+
+
+@dataclass(eq=False)
+class Line:
+    """One line of descent. `pace` is the fall in loss that its next move is expected to bring.
+
+    `focus` holds the knobs that a leap disturbed, which settle first and alone.
+    """
+
+    space: Space
+    best: Candidate
+    slope: Slope
+    pace: float
+    focus: Array | None = None
+    moves: int = 0
+    refit_wait: int = 0
+    evolution: tuple[Cma, Array, Candidate] | None = field(default=None, repr=False)
+
+    def copy(self) -> "Line":
+        return replace(self, slope=replace(self.slope, probes=self.slope.probes.copy()))
+
+
+Move = Callable[[Scorer, Line, np.random.Generator], list[Line]]
+"""A leap returns a new line. The others change the line that they are given, and return it."""
+
+
+def rank(scorer: Scorer, space: Space, patches: list[Patch], timing: Timing) -> list[Candidate]:
+    """Score patches, as far as the budget goes; best first. Those that share their data share a batch."""
+    groups: dict[int, list[Patch]] = {}
+    for patch in patches:
+        groups.setdefault(id(patch.data) if patch.data else 0, []).append(patch)
+    parts = [g[first : first + LANES] for g in groups.values() for first in range(0, len(g), LANES)]
+    ranked = []
+    with suppress(BudgetSpent):
+        for part in parts:
+            ranked += scorer.candidates(
+                space, part, np.array([*map(space.positions, part)]), timing
+            )
+    return sorted(ranked, key=lambda candidate: candidate.loss)
+
+
+def begin(scorer: Scorer, space: Space, guesses: list[Patch]) -> list[Line]:
+    """Lines from the best guesses that differ from each other in more than their options."""
+    chosen: list[Candidate] = []
+    for guess in rank(scorer, space, guesses, Timing()):
+        if len(chosen) < _GUESSES_FOLLOWED and not any(space.alike(guess, c) for c in chosen):
+            chosen.append(guess)
+    return [Line(space, best, Slope.fresh(space), 0.1 * best.loss) for best in chosen]
+
+
+def descend(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
+    """One Gauss-Newton step, after correcting the patch's data if that has been paying."""
+    space, before = line.space, line.best
+    if line.focus is None:
+        _refit(scorer, line)
+    knobs = space.smooth_knobs(line.best.patch)
+    affordable = int(min(scorer.allowance - 7, 1e6))
+    if line.focus is not None:
+        others = rng.permutation(np.setdiff1d(knobs, line.focus))
+        focus = np.intersect1d(line.focus, knobs)
+        knobs = np.concatenate([focus, others[: (LANES - 1 - len(focus)) % LANES]])
+    elif len(knobs) > affordable:
+        knobs = rng.permutation(knobs)[: max(affordable, 1)]
+    elif len(knobs) > LANES and (len(knobs) + 1) % LANES < 4:  # a last batch for so few is a waste
+        knobs = rng.permutation(knobs)[: (len(knobs) + 1) // LANES * LANES - 1]
+    if len(knobs):
+        line.best = newton_step(scorer, space, line.best, knobs, line.slope, rng)
+    fall = before.loss - line.best.loss
+    line.moves += 1
+    line.pace = 0.6 * fall + 0.3 * min(line.pace, max(2 * fall, 0.03 * before.loss))
+    if line.focus is not None and line.moves >= 2:
+        line.focus, line.pace = None, line.pace + 0.002 * before.loss
+    return [line]
+
+
+def _refit(scorer: Scorer, line: Line) -> None:
+    space = line.space
+    if type(space.synth).refit is Synth.refit or space.fixed_data:
+        return
+    line.refit_wait -= 1
+    for _ in range(0 if line.refit_wait > 0 else 3):
+        before = line.best
+        patches = space.synth.refit(before.patch, space.analyses[0], scorer.sound_of(space, before))
+        line.best = min(
+            [before, *rank(scorer, space, patches, before.timing)], key=lambda c: c.loss
+        )
+        if line.best.loss > 0.997 * before.loss:
+            line.refit_wait = 2
+        if line.best.loss > 0.96 * before.loss:
+            return
+
+
+def leap(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
+    """Start a new line from the best of the synth's variations."""
+    space, start = line.space, line.best
+    analysis = space.analyses[int(rng.integers(len(space.analyses)))]
+    patches = space.synth.variations(start.patch, analysis, rng)
+    if space.fixed_data:
+        patches = [patch for patch in patches if patch.data == start.patch.data]
+    for best in rank(scorer, space, patches, start.timing):
+        moved = np.flatnonzero(np.abs(best.positions - start.positions) > 1e-6)
+        if len(moved) == 0 and best.patch.data is start.patch.data:
+            continue
+        groups = {space.knobs[index].group for index in moved}
+        focus = (
+            np.flatnonzero([knob.group in groups for knob in space.knobs]) if len(moved) else None
+        )
+        slope = Slope(line.slope.probes.copy())
+        pace = 0.015 * start.loss + 0.1 * min(max(best.loss - start.loss, 0), start.loss)
+        return [Line(space, best, slope, pace, focus)]
+    return []
+
+
+def evolve(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
+    """Some generations of CMA-ES, which crosses the ripples that stop Gauss-Newton.
+
+    It starts from the Gauss-Newton matrix, so it need not learn the valley's shape.
+    """
+    space, start, slope = line.space, line.best, line.slope
+    if line.evolution is None or line.evolution[2] is not start:
+        if slope.knobs is None or slope.curvature is None:
+            return [line]
+        values, vectors = np.linalg.eigh(slope.curvature)
+        spreads = (
+            _EVOLVE_DB * min(start.error_db / 3, 1) / np.sqrt(len(values) * (abs(values) + 0.3))
+        )
+        cma = Cma(start.positions[slope.knobs], vectors * spreads, LANES, rng)
+        line.evolution = cma, slope.knobs, start
+    cma, knobs, _ = line.evolution
+    leaders = []
+    rows = np.tile(start.positions, (LANES, 1))
+    for _ in range(_GENERATIONS if space.synth.batch_size == LANES else 2):
+        rows[:, knobs] = cma.ask()
+        inside = space.clipped(rows)
+        sketch = int(rng.integers(1 << 16))
+        losses = scorer.scores(space, start.patch, inside, start.timing, sketch)[:, 0]
+        cma.tell(losses + 10 * np.square(rows - inside).sum(axis=1))
+        rows[0, knobs] = cma.mean
+        leaders += [inside[losses.argmin()], space.clipped(rows[0])]
+    best = scorer.best_of(space, start.patch, np.array(leaders[::-1]), start.timing)
+    _offer(line, best)
+    line.evolution = cma, knobs, line.best
+    return [line]
+
+
+def prune(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
+    """Switch off the sections that do not pay their way."""
+    space = line.space
+    while True:
+        start = line.best
+        on = np.flatnonzero(space.sections_on(start.positions))
+        on = on[space.high[space.optional[on]] > space.low[space.optional[on]]]
+        if len(on) == 0:
+            return [line]
+        on = rng.permutation(on)[:LANES]
+        rows = np.tile(start.positions, (len(on), 1))
+        rows[np.arange(len(on)), space.optional[on]] = space.off[on]
+        _offer(line, scorer.best_of(space, start.patch, space.clipped(rows), start.timing))
+        if line.best is start:
+            return [line]
+
+
+def retime(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
+    """Nudge the note's start, or a note-off that the clip shows."""
+    space, start = line.space, line.best
+    excerpt = space.analyses[0].excerpt
+    part = "end" if excerpt.released and rng.random() < 0.6 else "start"
+    reach = 0.03 if part == "start" else min(0.15, 0.2 * excerpt.note.hold)
+    for shift in rng.choice(_START_SHIFTS, 3, replace=False) * (1 if part == "start" else 3):
+        moved = float(np.clip(getattr(line.best.timing, part) + shift, -reach, reach))
+        timing = replace(line.best.timing, **{part: moved})
+        _offer(line, scorer.best_of(space, start.patch, start.positions[None], timing))
+    return [line]
+
+
+def _offer(line: Line, candidate: Candidate) -> None:
+    if candidate.loss < line.best.loss:
+        line.pace = max(line.pace, 0.5 * (line.best.loss - candidate.loss))
+        line.best = candidate

@@ -1,0 +1,143 @@
+"""Gauss-Newton steps on the cell errors, with a Jacobian from finite differences.
+
+A render gives thousands of cell errors, not just their sum. One render per knob shows how every
+cell answers to every knob, and one linear solve then moves all the knobs together.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bridge.search.cells import UNDER_FLOOR_DB, cell_changes
+from bridge.search.scorer import Scorer
+from bridge.search.space import Candidate, Space
+from synth_backends.audio import Array
+from synth_backends.dsp.memory import lane_zeros
+from synth_backends.synth import LANES
+
+FIRST_PROBE = 0.01
+_PROBE_DB = 0.25
+"""Each knob's probe is sized to move the cells about this much."""
+_LARGEST_PROBE = 0.04
+_DAMPINGS = np.array(
+    [1, 1, 1 / 6, 6, 1 / 40, 40, 1 / 6, 6, 1, 1 / 40, 400, 1 / 300, 40, 1 / 6, 6, 1]
+)
+_STRIDES = np.array([1, 2, 1.5, 1.5, 1, 2, 0.7, 3, 3.5, 2, 2, 1, 0.7, 3, 0.5, 0.35])
+_SLOW_TRIALS = 6
+
+
+@dataclass(eq=False)
+class Slope:
+    """What one line of descent has learned: each knob's probe size, and the damping.
+
+    `curvature` is the latest Gauss-Newton matrix over `knobs`.
+    """
+
+    probes: Array
+    damping: float = 3.0
+    knobs: Array | None = None
+    curvature: Array | None = None
+
+    @classmethod
+    def fresh(cls, space: Space) -> "Slope":
+        return cls(np.maximum(FIRST_PROBE, space.smallest_steps))
+
+
+def newton_step(
+    scorer: Scorer,
+    space: Space,
+    start: Candidate,
+    knobs: Array,
+    slope: Slope,
+    rng: np.random.Generator,
+) -> Candidate:
+    """Turn `knobs` together. Returns `start` if no trial step beats it."""
+    here = start.positions[knobs]
+    probes = slope.probes[knobs] * rng.choice([-1, 1], len(knobs))
+    outside = (here + probes > space.high[knobs]) | (here + probes < space.low[knobs])
+    probes[outside] *= -1
+    rows = np.tile(start.positions, (len(knobs) + 1, 1))
+    rows[np.arange(len(knobs)) + 1, knobs] += probes
+    gram, pull, mass = _normal_equations(scorer, space, start, rows, int(rng.integers(1 << 16)))
+    moved_db = np.sqrt(np.maximum(np.diag(gram), 0) / mass) + 1e-9
+    wanted = np.abs(probes) * np.clip(min(_PROBE_DB, 0.15 * start.error_db) / moved_db, 0.1, 3)
+    slope.probes[knobs] = np.maximum(
+        np.minimum(wanted, _LARGEST_PROBE), space.smallest_steps[knobs]
+    )
+    curvature, gradient = gram / np.outer(probes, probes), pull / probes
+    slope.knobs, slope.curvature = knobs, curvature
+
+    free = ~(
+        ((here >= space.high[knobs]) & (gradient > 0))
+        | ((here <= space.low[knobs]) & (gradient < 0))
+    )
+    count = LANES if space.synth.batch_size == LANES else _SLOW_TRIALS
+    trials = np.tile(start.positions, (count, 1))
+    values, vectors = np.linalg.eigh(curvature[np.ix_(free, free)])
+    dampings = slope.damping * _DAMPINGS[:count, None]
+    steps = (gradient[free] @ vectors) / (np.maximum(values, 0) + dampings) @ vectors.T
+    trials[:, knobs[free]] += np.clip(steps * _STRIDES[:count, None], -0.4, 0.4)
+    trials = space.clipped(trials)
+    best = scorer.best_of(space, start.patch, trials, start.timing)
+    if best.loss >= start.loss:
+        slope.damping = min(slope.damping * 8, 1e3)
+        return start
+    winner = int(np.abs(trials - best.positions).sum(axis=1).argmin())
+    slope.damping = float(np.clip(slope.damping * _DAMPINGS[winner] ** 0.7, 0.02, 1e3))
+    return best
+
+
+def _normal_equations(
+    scorer: Scorer, space: Space, start: Candidate, rows: Array, sketch: int
+) -> tuple[Array, Array, float]:
+    """JᵀWJ and JᵀWr over the probes `rows[1:]`, with each target's gain solved out.
+
+    W reweights squared errors into absolute ones. Also returns the sum of W.
+    """
+    views = scorer.views(sketch)
+    systems: list[_System] = []
+    for batch, (_, cells) in enumerate(
+        scorer.batches(space, start.patch, rows, start.timing, sketch)
+    ):
+        if not systems:
+            softness = min(1.0, 0.1 + 0.3 * start.error_db)
+            systems = [
+                _System(levels[:, 0], view.cells, gain, softness, -(-len(rows) // LANES))
+                for levels, view, gain in zip(cells, views, start.gains_db, strict=True)
+            ]
+        for system, levels in zip(systems, cells, strict=True):
+            system.add(batch, levels)
+    parts = [system.solved(len(rows)) for system in systems]
+    gram, pull, mass = (sum(part) / len(parts) for part in zip(*parts, strict=True))
+    return gram, pull, mass
+
+
+class _System:
+    """One target's Jacobian, over the cells where the clip or the candidate can be heard."""
+
+    def __init__(
+        self, levels: Array, view: Array, gain: float, softness: float, batches: int
+    ) -> None:
+        target, floor, weight, _ = view
+        self._chosen = np.flatnonzero(
+            (weight > 0) & ((target > floor) | (levels + gain > floor - 1))
+        )
+        target, floor, weight = (row[self._chosen] for row in (target, floor, weight))
+        self._lowest = (floor - gain - UNDER_FLOOR_DB * (target > floor) - 1).astype(np.float32)
+        self._base = np.maximum(levels[self._chosen], self._lowest)
+        self._miss = target - np.float32(gain) - self._base
+        self._miss[(target <= floor) & (self._miss > 0)] = 0
+        self._weight = weight / np.maximum(np.abs(self._miss), softness)
+        self._changes = lane_zeros(batches * len(self._chosen)).reshape(batches, -1, LANES)
+
+    def add(self, batch: int, levels: Array) -> None:
+        cell_changes(levels, self._chosen, self._base, self._lowest, self._changes[batch])
+
+    def solved(self, count: int) -> tuple[Array, Array, float]:
+        root = np.sqrt(self._weight)
+        self._changes[0, :, 0] = 1  # the unmoved candidate's column now stands for the gain
+        jacobian = np.hstack(self._changes)[:, :count] * root[:, None]
+        gram, pull = (jacobian.T @ jacobian).astype(float), (self._miss * root) @ jacobian
+        mass = gram[0, 0] + 1e-12
+        shared = gram[1:, 0] / mass
+        return gram[1:, 1:] - np.outer(shared, gram[0, 1:]), pull[1:] - shared * pull[0], mass

@@ -1,0 +1,148 @@
+"""Runs search moves on all cores, within a budget."""
+
+import os
+import queue
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from bridge.search import moves
+from bridge.search.moves import Line, Move
+from bridge.search.population import Population
+from bridge.search.scorer import BudgetSpent, Scorer
+from bridge.search.space import Candidate, Space
+from bridge.search.target import Target
+from synth_backends.patch import Patch
+
+Guesser = Callable[[], list[Patch]]
+
+_MOST_WORKERS = 8
+_LEAST_ALLOWANCE = 17
+_MOVE_ALLOWANCE = 256
+
+
+def core_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_WORKERS)
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Until `deadline` (by `time.perf_counter`), or else for exactly repeatable `evaluations`."""
+
+    deadline: float | None = None
+    evaluations: int | None = None
+
+
+@dataclass(eq=False)
+class _Job:
+    work: Callable[[Scorer], list[Line]]
+    claimed: Line | None = None
+    allowance: float = float("inf")
+    guessing: bool = False
+
+
+class Search:
+    """`leaders` holds each synth's best so far, and may be read from any thread."""
+
+    def __init__(
+        self, targets: list[Target], *, seed: int, workers: int, stop: threading.Event, retime: bool
+    ) -> None:
+        self.leaders: dict[str, Candidate] = {}
+        self.evaluations = 0
+        self._workers, self._stop, self._retime = workers, stop, retime
+        self._rng = np.random.default_rng(seed)
+        self._budget = Budget()
+        self._population = Population(retime)
+        self._scorers: queue.SimpleQueue[Scorer] = queue.SimpleQueue()
+        for _ in range(workers):
+            self._scorers.put(Scorer(targets, self._halted))
+        self._pool = ThreadPoolExecutor(workers, "patchbridge-search")
+        self._answered = False
+
+    def close(self) -> None:
+        self._budget, self._answered = Budget(deadline=0), True
+        self._pool.shutdown()
+
+    def run(
+        self, starts: list[tuple[Space, Guesser]], budget: Budget, on_move: Callable[[], None]
+    ) -> None:
+        """Rank each guesser's patches, then improve on them until the budget is spent."""
+        self._budget, self._population = budget, Population(self._retime)
+        self._answered = False
+        waiting = deque(
+            _Job(partial(_guess, space, guesser), guessing=True) for space, guesser in starts
+        )
+        running: dict[Future[tuple[list[Line], list[Candidate], int]], _Job] = {}
+        while True:
+            while len(running) < self._workers and not self._halted():
+                job = waiting.popleft() if waiting else self._next_job(list(running.values()))
+                if job is None:
+                    break
+                running[self._pool.submit(self._work, job)] = job
+            if not running:
+                return
+            # For a repeatable run, results are taken in the order that the jobs were given out.
+            awaited = list(running)[: 1 if budget.deadline is None else None]
+            for done in wait(awaited, return_when=FIRST_COMPLETED).done:
+                self._collect(running.pop(done), *done.result())
+            on_move()
+
+    def _halted(self, has_result: bool = False) -> bool:
+        """Never before there is a patch to return."""
+        deadline = self._budget.deadline
+        over = self._stop.is_set() or (deadline is not None and time.perf_counter() >= deadline)
+        return over and (has_result or self._answered)
+
+    def _work(self, job: _Job) -> tuple[list[Line], list[Candidate], int]:
+        scorer = self._scorers.get()
+        scorer.reset(job.allowance)
+        lines: list[Line] = []
+        try:
+            with suppress(BudgetSpent):
+                lines = job.work(scorer)
+            return lines, scorer.found, scorer.evaluations
+        finally:
+            self._scorers.put(scorer)
+
+    def _collect(self, job: _Job, lines: list[Line], found: list[Candidate], spent: int) -> None:
+        self.evaluations += spent
+        self._answered |= bool(found)
+        for candidate in found:
+            leader = self.leaders.get(candidate.patch.synth)
+            if leader is None or candidate.loss < leader.loss:
+                self.leaders[candidate.patch.synth] = candidate
+        self._population.update(job.claimed, lines)
+
+    def _next_job(self, running: list[_Job]) -> _Job | None:
+        allowance = float("inf")
+        if self._budget.evaluations is not None:
+            promised = sum(job.allowance for job in running if not job.guessing)
+            left = self._budget.evaluations - self.evaluations - promised
+            if left < _LEAST_ALLOWANCE or any(job.guessing for job in running):
+                return None
+            allowance = min(left, _MOVE_ALLOWANCE)
+        if not (chosen := self._population.choose(self._rng)):
+            return None
+        move, line = chosen
+        rng = np.random.default_rng(self._rng.integers(1 << 62))
+        claimed = None if move is moves.leap else line
+        return _Job(partial(_move, move, line.copy(), rng), claimed, allowance)
+
+
+def _guess(space: Space, guesser: Guesser, scorer: Scorer) -> list[Line]:
+    return moves.begin(scorer, space, guesser())
+
+
+def _move(move: Move, line: Line, rng: np.random.Generator, scorer: Scorer) -> list[Line]:
+    try:
+        return move(scorer, line, rng)
+    except BudgetSpent:
+        return [] if move is moves.leap else [line]

@@ -1,0 +1,143 @@
+"""Renders and scores candidates, 16 at a time. Each worker thread has its own."""
+
+import time
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from bridge.search.cells import score_cells
+from bridge.search.space import Candidate, Space
+from bridge.search.target import Target, Timing, View
+from synth_backends.audio import Array, gain_of
+from synth_backends.dsp.memory import lane_zeros
+from synth_backends.patch import Patch
+from synth_backends.synth import LANES
+
+_LONGEST_BATCH_S = 0.25
+
+
+class BudgetSpent(Exception):
+    """Ends a move early. What it has scored so far has been reported."""
+
+
+class Scorer:
+    """`allowance` is how many more candidates may be rendered, and `halted` also ends a move.
+
+    `halted` is told whether this move has a result yet.
+    """
+
+    def __init__(self, targets: list[Target], halted: Callable[[bool], bool]) -> None:
+        self.targets = targets
+        self.allowance = float("inf")
+        self.evaluations = 0
+        self.found: list[Candidate] = []
+        """The best of each batch that was scored on every frame."""
+        self._halted = halted
+        self._audio = lane_zeros(max(target.padded_frames for target in targets))
+        self._work = lane_zeros(targets[0].work_rows)
+        self._cells = [lane_zeros(target.whole.cells.shape[1]) for target in targets]
+        self._result = lane_zeros(3)
+        self._slow_batch = 2
+        self._heard: tuple[Candidate, Array] | None = None
+
+    def reset(self, allowance: float) -> None:
+        self.allowance, self.evaluations, self.found, self._heard = allowance, 0, [], None
+
+    def views(self, sketch: int | None) -> list[View]:
+        return [
+            target.whole if sketch is None else target.sketches[sketch % len(target.sketches)]
+            for target in self.targets
+        ]
+
+    def batches(
+        self, space: Space, patch: Patch, positions: Array, timing: Timing, sketch: int | None
+    ) -> Iterator[tuple[int, list[Array]]]:
+        """For each batch of rows: how many it holds, and each target's cells (cells, 16)."""
+        for first in range(0, len(positions), LANES):
+            rows = positions[first : first + LANES]
+            if len(rows) > self.allowance:
+                raise BudgetSpent
+            cells = []
+            # The first target goes last, so that its sound is the one left in the buffer.
+            pairs = list(zip(self.targets, self.views(sketch), self._cells, strict=True))
+            for target, view, room in reversed(pairs):
+                self._render(space, patch, rows, target, timing)
+                target.measure(self._audio, view.frames, self._work, room)
+                cells.insert(0, room[: view.cells.shape[1]])
+            self.evaluations += len(rows)
+            self.allowance -= len(rows)
+            yield len(rows), cells
+
+    def scores(
+        self, space: Space, patch: Patch, positions: Array, timing: Timing, sketch: int | None
+    ) -> Array:
+        """A row for each candidate: loss, mel error, and then each target's gain in dB."""
+        parts = []
+        for count, cells in self.batches(space, patch, positions, timing, sketch):
+            results = []
+            for levels, view in zip(cells, self.views(sketch), strict=True):
+                score_cells(levels, view.cells, self._result)
+                results.append(self._result[:, :count].astype(float))
+            means, gains = np.mean(results, axis=0)[:2], [result[2] for result in results]
+            parts.append(np.vstack([means, *gains]).T)
+        scores = np.vstack(parts)
+        scores[:, 0] *= space.surcharge(positions)
+        return scores
+
+    def candidates(
+        self, space: Space, patches: list[Patch], positions: Array, timing: Timing
+    ) -> list[Candidate]:
+        """At most 16 patches that share their data, scored on every frame."""
+        positions = positions[: int(min(LANES, max(self.allowance, 1)))]
+        scores = self.scores(space, patches[0], positions, timing, None)
+        scored = [
+            _candidate(space.patch_at(patch, row), row, timing, score)
+            for patch, row, score in zip(patches, positions, scores, strict=False)
+        ]
+        self._note(scored[lane := int(scores[:, 0].argmin())], lane)
+        return scored
+
+    def best_of(self, space: Space, patch: Patch, positions: Array, timing: Timing) -> Candidate:
+        """`patch` at the best of at most 16 rows, scored on every frame."""
+        positions = positions[: int(min(LANES, max(self.allowance, 1)))]
+        scores = self.scores(space, patch, positions, timing, None)
+        row = positions[lane := int(scores[:, 0].argmin())]
+        best = _candidate(space.patch_at(patch, row), row, timing, scores[lane])
+        self._note(best, lane)
+        return best
+
+    def _note(self, best: Candidate, lane: int) -> None:
+        self._heard = best, self._audio[: self.targets[0].frames, lane] * gain_of(best.gains_db[0])
+        self.found.append(best)
+
+    def sound_of(self, space: Space, candidate: Candidate) -> Array:
+        """The candidate's mono render of the first target, at its fitted gain."""
+        if self._heard is None or self._heard[0] is not candidate:
+            self.best_of(space, candidate.patch, candidate.positions[None], candidate.timing)
+        assert self._heard
+        return self._heard[1]
+
+    def _render(
+        self, space: Space, patch: Patch, rows: Array, target: Target, timing: Timing
+    ) -> None:
+        """A slow synth gets a few rows at a time, so that a halt is noticed soon."""
+        audio, performance = self._audio[: target.padded_frames], target.performance(timing)
+        slow = space.synth.batch_size < LANES
+        done = len(rows)
+        while done:
+            if self._halted(bool(self.found)):
+                raise BudgetSpent
+            # From the end, since a synth always fills the first columns.
+            count = min(done, self._slow_batch if slow else LANES)
+            began = time.perf_counter()
+            space.synth.render_batch(patch, rows[done - count : done], performance, audio)
+            if slow:
+                each = (time.perf_counter() - began) / count
+                self._slow_batch = int(np.clip(_LONGEST_BATCH_S / each, 1, LANES))
+            done -= count
+            if done:
+                audio[:, done : done + count] = audio[:, :count]
+
+
+def _candidate(patch: Patch, positions: Array, timing: Timing, score: Array) -> Candidate:
+    return Candidate(patch, positions, timing, float(score[0]), float(score[1]), score[2:])

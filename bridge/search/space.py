@@ -1,0 +1,97 @@
+"""The knobs that search may turn on one synth, and how far."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bridge.search.target import Timing
+from synth_backends.analysis import NoteAnalysis
+from synth_backends.audio import Array
+from synth_backends.knobs import EFFECTS_GROUP, Value
+from synth_backends.patch import Patch
+from synth_backends.synth import Synth
+
+_FEWEST_SMOOTH_STEPS = 10
+SECTION_PRICE, EFFECT_PRICE = 0.003, 0.02
+"""The share of the loss that a section or an effect must save to be worth switching on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A scored patch. `gains_db` fit it to each excerpt; `error_db` is their mean mel error."""
+
+    patch: Patch
+    positions: Array
+    timing: Timing
+    loss: float
+    error_db: float
+    gains_db: Array
+
+
+class Space:
+    def __init__(
+        self,
+        synth: Synth,
+        analyses: list[NoteAnalysis],
+        locked: Mapping[str, Value],
+        fixed_data: bool = False,
+        start: Patch | None = None,
+    ) -> None:
+        self.synth, self.analyses, knobs = synth, analyses, synth.knobs
+        self.knobs = list(knobs)
+        self.low, self.high = np.zeros(len(knobs)), np.ones(len(knobs))
+        for name, limits in synth.limits(analyses[0]).items():
+            index = knobs.index[name]
+            self.low[index], self.high[index] = map(knobs[name].position, limits)
+        if start:  # the user's own settings are never out of bounds
+            given = knobs.positions(start.params)
+            self.low, self.high = np.minimum(self.low, given), np.maximum(self.high, given)
+        self.locked = {name: value for name, value in locked.items() if name in knobs}
+        for name, value in self.locked.items():
+            self.low[knobs.index[name]] = self.high[knobs.index[name]] = knobs[name].position(value)
+        self.fixed_data = fixed_data
+        smooth = (knobs.steps == 0) | (knobs.steps >= _FEWEST_SMOOTH_STEPS)
+        self._smooth = smooth & [not knob.choices for knob in knobs] & (self.high > self.low)
+        self.smallest_steps = np.where(knobs.steps, 2.0 / np.maximum(knobs.steps, 1), 1e-5)
+        optional = [knob for knob in knobs if knob.off is not None]
+        self.optional = np.array([knobs.index[knob.name] for knob in optional], int)
+        self.off = np.array([k.position(k.off) for k in optional if k.off is not None])
+        effect = np.array([knob.group == EFFECTS_GROUP for knob in optional], bool)
+        self._prices = np.where(effect, EFFECT_PRICE, SECTION_PRICE)
+
+    def positions(self, patch: Patch) -> Array:
+        return self.clipped(self.synth.knobs.positions(patch.params))
+
+    def clipped(self, positions: Array) -> Array:
+        clipped: Array = np.clip(positions, self.low, self.high)
+        return clipped
+
+    def smooth_knobs(self, patch: Patch) -> Array:
+        """Indexes of the audible knobs that small steps can follow."""
+        indexes = np.array(
+            [self.synth.knobs.index[n] for n in self.synth.audible_knobs(patch)], int
+        )
+        chosen: Array = indexes[self._smooth[indexes]]
+        return chosen
+
+    def sections_on(self, positions: Array) -> Array:
+        """For each of `optional`, whether it is away from off."""
+        on: Array = np.abs(positions[..., self.optional] - self.off) > 1e-6
+        return on
+
+    def surcharge(self, positions: Array) -> Array:
+        """The factor on the loss for the sections that are on, for each row of `positions`."""
+        factor: Array = 1 + self.sections_on(positions) @ self._prices
+        return factor
+
+    def alike(self, a: Candidate, b: Candidate) -> bool:
+        """Whether they differ in little but optional sections."""
+        core = [not (knob.needs or knob.off is not None) for knob in self.knobs]
+        return a.patch.data == b.patch.data and np.abs(a.positions - b.positions)[core].sum() < 0.1
+
+    def patch_at(self, patch: Patch, positions: Array) -> Patch:
+        """`patch` with its knobs at `positions`. One that has not moved keeps its exact value."""
+        moved = np.flatnonzero(np.abs(positions - self.synth.knobs.positions(patch.params)) > 1e-9)
+        values = {self.knobs[i].name: self.knobs[i].value(positions[i]) for i in moved}
+        return patch.turned(values | self.locked)

@@ -1,0 +1,41 @@
+"""Loads kernels and estimators, compiling them the first time, so that no budget pays for it."""
+
+from functools import cache
+
+import numpy as np
+
+import models
+from bridge.search.cells import cell_changes, score_cells
+from bridge.search.target import Target
+from synth_backends.analysis import Excerpt
+from synth_backends.audio import Audio
+from synth_backends.dsp.memory import lane_zeros
+from synth_backends.notes import Note
+from synth_backends.registry import get_synth
+from synth_backends.synth import LANES, Synth
+
+_RATE = 44_100
+
+
+def warm_up(synths: list[Synth], *, estimators: bool) -> None:
+    scouts = [get_synth(synth.matched_first) for synth in synths if synth.matched_first]
+    for synth in (*synths, *scouts):
+        if synth.batch_size == LANES:
+            _warm_voice(synth)
+        if estimators:
+            models.warm(synth)
+    _warm_loss()
+
+
+@cache
+def _warm_voice(synth: Synth) -> None:
+    synth.open_stream(synth.default_patch(), _RATE).close()
+
+
+@cache
+def _warm_loss() -> None:
+    tone = Audio.from_mono(np.sin(np.arange(2048) * 0.1), _RATE)
+    view = Target(Excerpt(tone, (Note(60),)), 16_000.0).whole.cells
+    cells = lane_zeros(view.shape[1])
+    score_cells(cells, view, lane_zeros(3))
+    cell_changes(cells, np.zeros(1, np.intp), view[0], view[1], cells)

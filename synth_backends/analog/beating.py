@@ -1,0 +1,52 @@
+"""Hears two detuned oscillators in the way that a note's harmonics beat.
+
+Two equal waves `beat` Hz apart make harmonic h dip h * beat times a second, all in step.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from synth_backends.analog.sweep_fit import RANGE_DB, harmonic_levels
+from synth_backends.analysis import NoteAnalysis
+from synth_backends.knobs import Params
+
+_PHASES = 64
+_HARMONICS = 16
+
+
+@lru_cache(maxsize=4)
+def two_voice_settings(analysis: NoteAnalysis) -> list[Params]:
+    """The unison settings that best explain the beating, likeliest first."""
+    times, levels = analysis.times, harmonic_levels(analysis)[:, :_HARMONICS]
+    if not analysis.excerpt.pitched or len(times) < 12:
+        return []
+    heard = (levels > levels.max() - RANGE_DB + 10) * np.gradient(times)[:, None] + 1e-9
+    trend = np.vander(np.sqrt(times / times[-1]), 4)
+    fastest = min(analysis.excerpt.hz * 0.03, 10)
+    beats = np.arange(0.1 / times[-1], fastest, max(0.015 / times[-1], fastest / 1500))
+    if len(beats) < 3:
+        return []
+    size = 8192
+    grid = np.linspace(0, times[-1], 256)
+    fits = np.zeros((len(beats), _PHASES), np.complex64)
+    for index, (level, weight) in enumerate(zip(levels.T, heard.T, strict=True)):
+        root = np.sqrt(weight)
+        smooth = trend @ np.linalg.lstsq(trend * root[:, None], level * root, rcond=None)[0]
+        ripple = np.interp(grid, times, np.clip(level - smooth, -15, 8) * (weight > 1e-8))
+        bins = np.round((index + 1) * beats * grid[1] * size).astype(int)
+        fits[:, index + 1] = np.fft.rfft(ripple, size)[np.minimum(bins, size // 2)] * (
+            bins < size / 2
+        )
+    scores = np.fft.fft(fits, axis=1).real
+    best = scores.max(axis=1)
+    tops = 1 + np.flatnonzero((best[1:-1] > best[:-2]) & (best[1:-1] >= best[2:]))
+    return [
+        {
+            "unison_voices": 2,
+            "unison_detune_cents": 1200 * np.log2(1 + beats[top] / analysis.excerpt.hz),
+            # The second voice is the flat one, so its lead shrinks as the beat goes on.
+            "unison_phase": (0.5 - scores[top].argmax() / _PHASES) % 1 - 0.5,
+        }
+        for top in tops[np.argsort(-best[tops])][:4]
+    ]

@@ -1,0 +1,118 @@
+"""First guesses, leaps and limits for the voice around the oscillator."""
+
+import itertools
+
+from numpy.random import Generator
+
+from synth_backends.analog import priors
+from synth_backends.analog.beating import two_voice_settings
+from synth_backends.analysis import NoteAnalysis, Peak
+from synth_backends.dsp.voice import RINGS
+from synth_backends.guessing import leaps, measured
+from synth_backends.guessing.fitting import Limits
+from synth_backends.guessing.priors import between, burst, one_of
+from synth_backends.knobs import Params
+from synth_backends.patch import Patch
+from synth_backends.synth import LANES
+
+OPEN_FILTER: Params = {"cutoff_hz": 20_000.0, "resonance": 0.1, "filter_env_octaves": 0.0}
+
+
+def voice_limits(analysis: NoteAnalysis) -> Limits:
+    excerpt, limits = analysis.excerpt, measured.playable_limits(analysis)
+    limits |= {name.replace("1", "2"): span for name, span in limits.items() if "noise1" in name}
+    limits |= {
+        "cutoff_hz": (0.6 * excerpt.hz, 20_000),  # so that a held note is never filtered away
+        "filter_env_octaves": (-3, 10),
+        "filter_attack_s": (0, limits["amp_attack_s"][1]),
+        "unison_detune_cents": (0, 60),
+    }
+    if not excerpt.released:
+        release_s = max(3.0, 3 * limits["amp_release_s"][1])
+        limits["filter_release_s"] = (release_s, release_s)
+    return limits
+
+
+def _ring(number: int, peak: Peak, analysis: NoteAnalysis, unit: float) -> Params:
+    return {
+        f"ring{number}_level": peak.amplitude / unit,
+        f"ring{number}_ratio": peak.hz / analysis.excerpt.hz,
+        f"ring{number}_decay_s": peak.decay_s,
+    }
+
+
+def dressings(analysis: NoteAnalysis, unit: float) -> list[Params]:
+    """One batch: the measured noise, rings, pitch movement and beating, each in or out.
+
+    `unit` is the clip's amplitude for an oscillator at 1.
+    """
+    base = measured.playing(analysis) | ({} if analysis.excerpt.pitched else {"key_track": 1.0})
+    peaks = enumerate(analysis.peaks[:RINGS], 1)
+    rings = {k: v for n, peak in peaks for k, v in _ring(n, peak, analysis, unit).items()}
+    vibrato = next((s for s in measured.lfo_settings(analysis) if "lfo_pitch_cents" in s), {})
+    moving = measured.pitch_envelope(analysis) | (
+        vibrato if float(vibrato.get("lfo_pitch_cents", 0)) > 2 else {}
+    )
+    beating = next(iter(two_voice_settings(analysis)), {})
+    parts = [measured.noise_layer(analysis, 2, unit), rings, moving, beating]
+    return [
+        base | {name: value for part in chosen for name, value in part.items()}
+        for chosen in itertools.product(*([part, {}] if part else [{}] for part in parts))
+    ]
+
+
+def _ring_leap(patch: Patch, analysis: NoteAnalysis, rng: Generator) -> list[Params]:
+    """Give the quietest ring to a partial that no ring plays yet."""
+    number = min(range(1, RINGS + 1), key=lambda n: patch.number(f"ring{n}_level"))
+    used = [n for n in range(1, RINGS + 1) if patch.number(f"ring{n}_level")]
+    ratios = [patch.number(f"ring{n}_ratio") * analysis.excerpt.hz for n in used]
+    free = [p for p in analysis.peaks if all(abs(p.hz / hz - 1) > 0.01 for hz in ratios)]
+    top, hz = float(analysis.level.max()) + 1e-9, analysis.excerpt.hz
+    settings = []
+    for _ in range(LANES):
+        if free and rng.random() < 0.75:
+            peak = one_of(rng, free)
+        else:  # beside a low harmonic, where it beats as a piano's second string does
+            near = int(rng.integers(1, 5)) * hz + rng.normal()
+            peak = Peak(
+                near, top * between(rng, 0.03, 0.5), between(rng, 0.5, 3) * analysis.times[-1]
+            )
+        settings.append(_ring(number, peak, analysis, top * between(rng, 0.7, 4)))
+    return settings
+
+
+def _unison_leap(patch: Patch, analysis: NoteAnalysis, rng: Generator) -> list[Params]:
+    heard = [
+        setting | {"unison_blend": blend}
+        for setting in two_voice_settings(analysis)
+        for blend in (0.35, 0.8)
+    ]
+    draws = [priors.unison(rng) for _ in range(3 * LANES)]
+    if patch.number("unison_voices") > 1 and rng.random() < 0.5:
+        kept = {name: patch.params[name] for name in ("unison_voices", "unison_blend")}
+        detune = patch.number("unison_detune_cents")
+        return [d | kept | {"unison_detune_cents": detune * between(rng, 0.8, 1.25)} for d in draws]
+    # Sorted, since a batch costs as much as its largest stack.
+    draws = [*(heard if rng.random() < 0.4 else []), *draws][: 2 * LANES]
+    return sorted(draws, key=lambda draw: draw["unison_voices"])
+
+
+def _phase_leap(patch: Patch, analysis: NoteAnalysis, rng: Generator) -> list[Params]:
+    return [{"phase": (n + rng.random()) / LANES - 0.5} for n in range(LANES)]
+
+
+def voice_leaps(lfo_target: tuple[str, float, float]) -> list[tuple[float, leaps.Leap]]:
+    return [
+        *leaps.EFFECTS,
+        *leaps.PERFORMER,
+        (1.5, leaps.lfo([*priors.LFO_TARGETS, lfo_target])),
+        (1.5, leaps.noise(1)),
+        (0.5, leaps.drawn(burst)),
+        (1.0, leaps.noise(2)),
+        (1.5, _ring_leap),
+        (1.5, _unison_leap),
+        (0.6, _phase_leap),
+        (0.7, leaps.scanned("roughness", 0.02, 1)),
+        (0.5, leaps.scanned("noise", 0.005, 1.5)),
+        (0.4, leaps.scanned("sub", 0.005, 1)),
+    ]

@@ -1,0 +1,1 @@
+"""First guesses and leaps that the built-in synths share."""

@@ -1,0 +1,82 @@
+"""Leaps that every synth with the shared sections can make.
+
+A leap is one kind of change in many settings; search renders them all and follows the best.
+"""
+
+from collections.abc import Callable
+
+from numpy.random import Generator
+
+from synth_backends.analysis import NoteAnalysis
+from synth_backends.guessing import measured, priors
+from synth_backends.knobs import Params
+from synth_backends.patch import Patch
+from synth_backends.synth import LANES
+
+Leap = Callable[[Patch, NoteAnalysis, Generator], list[Params]]
+
+
+def drawn(draw: priors.Draw, batches: int = 1) -> Leap:
+    return lambda patch, analysis, rng: [draw(rng) for _ in range(batches * LANES)]
+
+
+def scanned(knob: str, low: float, high: float) -> Leap:
+    """One knob, at log-spaced values."""
+
+    def leap(patch: Patch, analysis: NoteAnalysis, rng: Generator) -> list[Params]:
+        return [{knob: low * (high / low) ** ((n + rng.random()) / LANES)} for n in range(LANES)]
+
+    return leap
+
+
+def lfo(targets: list[tuple[str, float, float]]) -> Leap:
+    """A rate that the clip shows or a random one, or one more target for the present LFO."""
+    depths = ["lfo_pitch_cents", "lfo_amp_db", *(name for name, *_ in targets)]
+
+    def leap(patch: Patch, analysis: NoteAnalysis, rng: Generator) -> list[Params]:
+        still: Params = dict.fromkeys(depths, 0.0)
+        draws = [priors.lfo(rng, targets) for _ in range(2 * LANES)]
+        if any(patch.number(name) for name in depths) and rng.random() < 0.5:
+            added = [(name, float(d[name])) for d in draws for name in depths if name in d]
+            return [
+                {name: depth * priors.one_of(rng, (-0.5, 0.5))} for name, depth in added[:LANES]
+            ]
+        heard = measured.lfo_settings(analysis)
+        for draw, setting in zip(draws, heard * 2, strict=False):
+            draw["lfo_rate_hz"] = setting["lfo_rate_hz"]
+        return [still | draw | {"lfo_fade_s": 0.01} for draw in [*heard, *draws][: 2 * LANES]]
+
+    return leap
+
+
+def noise(number: int) -> Leap:
+    def leap(patch: Patch, analysis: NoteAnalysis, rng: Generator) -> list[Params]:
+        if rng.random() < 0.3:
+            shape = measured.noise_layer(analysis, number, float(analysis.level.max()) + 1e-9)
+            name = f"noise{number}_level"
+            return [shape | {name: float(shape[name]) * 1.3 ** (n - 10)} for n in range(LANES)]
+        draw = priors.breath if analysis.excerpt.sustained and rng.random() < 0.5 else priors.burst
+        return [draw(rng, number) for _ in range(LANES)]
+
+    return leap
+
+
+def _tuning(patch: Patch, analysis: NoteAnalysis, rng: Generator) -> list[Params]:
+    reach = priors.between(rng, 1, 12 if analysis.excerpt.pitched else 100)
+    return [{"tune_cents": patch.number("tune_cents") + reach * rng.normal()} for _ in range(LANES)]
+
+
+def _attack(patch: Patch, analysis: NoteAnalysis, rng: Generator) -> list[Params]:
+    return [
+        {"amp_attack_s": priors.between(rng, 0.0005, 0.3), "amp_attack_curve": 2 ** rng.normal()}
+        for _ in range(LANES)
+    ]
+
+
+EFFECTS: list[tuple[float, Leap]] = [(0.7, drawn(priors.chorus)), (0.6, drawn(priors.reverb))]
+PERFORMER: list[tuple[float, Leap]] = [
+    (0.6, drawn(priors.sweep)),
+    (0.6, drawn(priors.settle)),
+    (0.5, _tuning),
+    (0.4, _attack),
+]
