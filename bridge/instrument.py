@@ -95,7 +95,7 @@ def make_instrument(
         highest=keys[-1],
         top_hz=top_hz,
         ratios=np.median(ratios / ratios[:, :1], axis=0),
-        cents=np.median(read[:, :, -1], axis=0),
+        cents=_agreed(read[:, :, -1]),
         **vars(stages),
     )
     swinging = [recording.vibrato_hz for recording in recordings if recording.vibrato_cents]
@@ -107,3 +107,10 @@ def make_instrument(
     }
     rounded = {knob: round(float(value), 4) for knob, value in params.items()}
     return Patch("harmonic", KNOBS.clamped(rounded), decoder.to_data(), name)
+
+
+def _agreed(cents: Array) -> Array:
+    """The scoop that the notes share. In a scratchy attack each note's pitch is anyone's guess."""
+    middle = np.median(cents, axis=0)
+    agreed: Array = np.sign(middle) * np.maximum(np.abs(middle) - cents.std(0), 0)
+    return agreed

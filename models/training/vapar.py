@@ -14,7 +14,6 @@ from synth_backends.audio import Array
 from synth_backends.harmonic.decoder import INPUT, LATENTS, OUTPUTS
 
 BETA = 0.1
-STEPS = 8000
 BATCH = 512
 
 _LEARNING_RATE = 1e-3
@@ -79,7 +78,7 @@ def train(
     pitches: Array,
     *,
     conditional: bool = True,
-    steps: int = STEPS,
+    steps: int,
     seed: int = 0,
     on_step: Callable[[int], None] | None = None,
 ) -> Autoencoder:

@@ -1,5 +1,7 @@
 """From one recorded note to a first `Timbre` and the knobs that go with it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from synth_backends.analysis import Excerpt
@@ -7,6 +9,7 @@ from synth_backends.audio import Array, Audio
 from synth_backends.errors import PatchbridgeError
 from synth_backends.harmonic.cepstrum import cosines, noise_points, order_for, true_envelope
 from synth_backends.harmonic.keys import choose_keys, fitted, hats
+from synth_backends.harmonic.modes import take_modes
 from synth_backends.harmonic.partials import (
     FRAME_S,
     Partials,
@@ -26,7 +29,7 @@ _DB_PER_CENT = 0.15  # how a pitch error weighs against a level error
 
 def edge_of(excerpt: Excerpt) -> float:
     """The seconds at an excerpt's end that show the editor's cut or fade, not the instrument."""
-    return 0.0 if excerpt.released else min(0.04, 0.05 * excerpt.audio.seconds)
+    return 0.0 if excerpt.released else min(0.03 + 2 / excerpt.hz, 0.15 * excerpt.audio.seconds)
 
 
 def analysed(excerpt: Excerpt) -> tuple[Audio, Partials]:
@@ -44,8 +47,24 @@ def analysed(excerpt: Excerpt) -> tuple[Audio, Partials]:
     )
 
 
-def capture(excerpt: Excerpt) -> tuple[Timbre, Params]:
+def rings_on(excerpt: Excerpt) -> bool:
+    """A moment's hold and a long tail: a mallet or a pluck, which no key should sustain."""
+    hold = excerpt.note.hold
+    return excerpt.released and hold < 0.2 and excerpt.audio.seconds - excerpt.note.end > 4 * hold
+
+
+def as_played(excerpt: Excerpt) -> Excerpt:
+    return replace(excerpt, sustained=False, released=False) if rings_on(excerpt) else excerpt
+
+
+def capture(heard_as: Excerpt) -> tuple[Timbre, Params]:
+    excerpt = as_played(heard_as)
     note, partials = analysed(excerpt)
+    modes = np.zeros((0, 4))
+    if not excerpt.sustained and len(excerpt.notes) == 1:
+        modes, note = take_modes(note, partials.hz * partials.ratios)
+    if len(modes):
+        partials = find_partials(note, excerpt.hz, partials.times[-1] + FRAME_S / 2, struck=True)
     times = partials.times
     off_s = float(times[min(round(excerpt.note.hold / FRAME_S), len(times) - 1)])
     off_s = off_s if excerpt.released else float(times[-1])
@@ -84,7 +103,7 @@ def capture(excerpt: Excerpt) -> tuple[Timbre, Params]:
         decay_db_s=0.0 if excerpt.sustained else decay_of(level_db[times <= off_s]),
         ratios=partials.ratios,
         phases=starting_phases(note, partials, basis @ cents + vibrato_cents * swings[:, 0]),
-        modes=np.zeros((0, 4)),
+        modes=modes,
         top_hz=top_hz,
         times=keys,
         cepstra=cepstra,
@@ -97,7 +116,7 @@ def capture(excerpt: Excerpt) -> tuple[Timbre, Params]:
         noise_db=fitted(hats(times, noise_keys), noise, even),
     )
     # With so few strong partials there are no resonances to see, only a waveform.
-    loudest = partials.levels_db[level_db.argmax()]
+    loudest = partials.levels_db[times >= min(0.05, times[-1])].max(0)
     bare = (loudest > loudest.max() - 20).sum() <= 2 and len(excerpt.notes) == 1
     return timbre, {
         "tune_cents": excerpt.tune_cents,
@@ -105,7 +124,7 @@ def capture(excerpt: Excerpt) -> tuple[Timbre, Params]:
         "vibrato_cents": vibrato_cents,
         "vibrato_hz": vibrato.hz if vibrato else 5.5,
         "attack_s": timbre.attack_s,
-        "release_s": timbre.release_s,
+        "release_s": 10.0 if rings_on(heard_as) else timbre.release_s,
     }
 
 

@@ -125,12 +125,13 @@ class _PeriodReader:
     def read(self, cents: Array, ratios: Array) -> Array:
         """Shaped (T, ratios), with phases relative to the pitch's own."""
         cycles = cycles_of(self.times, self.hz, cents)
-        steps = np.arange(int(cycles[-1] * self._period) + 2) / self._period
-        places = np.interp(steps, cycles, self.times) * self._fine.rate
+        size = len(self._window)
+        steps = np.arange(int(cycles[-1] * self._period) + size) / self._period
+        beyond = np.maximum(steps - cycles[-1], 0) / (self.hz * 2 ** (cents[-1] / 1200))
+        places = (np.interp(steps, cycles, self.times) + beyond) * self._fine.rate
         fine = np.pad(self._fine.samples[:, 0], (0, 2))
         whole = np.minimum(places.astype(int), len(fine) - 2)
         even = fine[whole] + (places - whole) * (fine[whole + 1] - fine[whole])
-        size = len(self._window)
         centres = np.rint(cycles * self._period).astype(int)
         frames = sliding_window_view(np.pad(even.astype(np.float32), size // 2), size)[centres]
         basis = np.exp(-2j * np.pi * np.outer(self._offsets, ratios))

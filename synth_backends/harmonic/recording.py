@@ -9,6 +9,7 @@ from synth_backends.analysis import Excerpt
 from synth_backends.audio import Array
 from synth_backends.harmonic.capture import (
     analysed,
+    as_played,
     attack_of,
     decay_of,
     noise_envelopes,
@@ -52,6 +53,7 @@ class Recording:
 
     @classmethod
     def of(cls, excerpt: Excerpt) -> "Recording":
+        excerpt = as_played(excerpt)
         partials = analysed(excerpt)[1]
         times, level_db = partials.times, 10 * np.log10(partials.power)
         off_s = min(excerpt.note.hold, times[-1]) if excerpt.released else times[-1]

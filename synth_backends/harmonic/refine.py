@@ -25,6 +25,7 @@ _STEP_S = 0.004
 _SMALLEST_ERROR_DB = 1.0
 _LONGEST_STEP_DB = 9.0
 _STRIDE = 1.4
+_MOST_NOISE_PEAK_DB = 8.0
 
 
 class _Ear:
@@ -71,7 +72,7 @@ class Refiner:
         self._times = np.arange(_STEP_S / 2, audio.seconds - excerpt.note.start + _STEP_S, _STEP_S)
         self._blurs = [_Blur(ear, self._times + excerpt.note.start) for ear in self._ears]
 
-    def errors(self, patch: Patch) -> list[Array]:
+    def _errors(self, patch: Patch) -> list[Array]:
         """Per ear, the dB (frames, bands) by which the render is too quiet."""
         rendered = self._render(patch)
         return [
@@ -79,7 +80,10 @@ class Refiner:
             for ear in self._ears
         ]
 
-    def error_db(self, errors: list[Array]) -> float:
+    def error_db(self, patch: Patch) -> float:
+        return self._mean_db(self._errors(patch))
+
+    def _mean_db(self, errors: list[Array]) -> float:
         pairs = zip(errors, self._ears, strict=True)
         return float(np.mean([np.abs(error).sum() / ear.cells for error, ear in pairs]))
 
@@ -89,8 +93,8 @@ class Refiner:
         model = _Model(timbre, patch, self._excerpt, self._ears, self._times)
         best, least, stride = patch, np.inf, _STRIDE
         for done in range(passes + 1):
-            errors = self.errors(patch)
-            if (error := self.error_db(errors)) < least:
+            errors = self._errors(patch)
+            if (error := self._mean_db(errors)) < least:
                 best, least = patch, error
             else:
                 stride /= 2
@@ -132,7 +136,7 @@ class _Model:
     ) -> None:
         self._ears, self._times = ears, times
         clock = np.minimum(times, timbre.off_s)
-        if excerpt.released:
+        if excerpt.released and timbre.off_s < timbre.times[-1]:
             since = (times - excerpt.note.hold) * timbre.release_s / patch.number("release_s")
             clock = np.where(since > 0, timbre.off_s + since, clock)
         self._keys, self._noise_keys = hats(clock, timbre.times), hats(clock, timbre.noise_times)
@@ -188,15 +192,25 @@ class _Model:
         new_modes = timbre.modes.copy()
         new_modes[:, 1:3] += _steps(decays, pull[2], hold[2]).T * [1, 60]
         new_modes[:, 2] = np.clip(new_modes[:, 2], np.maximum(timbre.modes[:, 2] / 2, 3), 5000)
+        noise_db = timbre.noise_db + _steps(self._noise_keys, noise_pull, hold[1])
         keys = len(timbre.times)
         return replace(
             timbre,
             cepstra=timbre.cepstra + tone_steps[:keys],
             tremolo=timbre.tremolo + tone_steps[keys:],
             noise_gain_db=timbre.noise_gain_db + gain_steps,
-            noise_db=timbre.noise_db + _steps(self._noise_keys, noise_pull, hold[1]),
+            noise_db=_pitchless(noise_db, self._read_hz[0]),
             modes=new_modes,
         )
+
+
+def _pitchless(noise_db: Array, hz: float) -> Array:
+    """Noise may not pile up where the harmonics hide it: other keys would sound that pitch too."""
+    points = noise_points(noise_db.shape[1])
+    number = np.maximum(np.rint(points / hz), 1)
+    gaps = (noise_db @ hats((number + side) * hz, points).T for side in (-0.5, 0.5))
+    ceiling = np.maximum(*gaps) + _MOST_NOISE_PEAK_DB
+    return np.where(np.abs(points / hz - number) < 0.3, np.minimum(noise_db, ceiling), noise_db)
 
 
 def _steps(basis: Array, pulls: Array, holds: Array) -> Array:

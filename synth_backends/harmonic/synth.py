@@ -21,8 +21,9 @@ from synth_backends.notes import Performance
 from synth_backends.patch import Patch
 from synth_backends.synth import Stream, Synth
 
-_FIRST_PASSES = 6
+_FIRST_PASSES = 5
 _LATER_PASSES = 3
+_FOCUSES_DB = (0.0, 6.0, 12.0)
 _TABLES_KEPT = 4
 
 
@@ -49,14 +50,20 @@ class Harmonic(Synth):
         excerpt = _scaled(excerpt, HEALTHY_RMS / _peak_rms(excerpt.audio))
         timbre, params = capture(excerpt)
         first = Patch(self.name, KNOBS.clamped(params), timbre.to_data())
-        return self._refined(first, excerpt, _FIRST_PASSES)
+        refiner = self._refiner(excerpt)
+        # Gathered noise stands for an ensemble or a reverberant room, which blur each harmonic.
+        tried = [
+            refiner.refined(first.turned({"noise_focus_db": focus}), _LATER_PASSES)
+            for focus in (_FOCUSES_DB if timbre.decay_db_s == 0 else _FOCUSES_DB[:1])
+        ]
+        return refiner.refined(min(tried, key=refiner.error_db), _FIRST_PASSES)
 
     def refit(self, patch: Patch, analysis: NoteAnalysis, rendered: Array) -> list[Patch]:
         if "cepstra" not in patch.data or not rendered.any():
             return []
         own = self._played(patch, analysis.excerpt)
         excerpt = _scaled(analysis.excerpt, float(np.linalg.norm(own) / np.linalg.norm(rendered)))
-        return [self._refined(patch, excerpt, _LATER_PASSES)]
+        return [self._refiner(excerpt).refined(patch, _LATER_PASSES)]
 
     def audible_knobs(self, patch: Patch) -> list[str]:
         idle = () if patch.data.get("tremolo") else ("tremolo",)
@@ -72,8 +79,8 @@ class Harmonic(Synth):
         audio = excerpt.audio
         return self.render(patch, Performance(excerpt.notes, audio.frames, audio.rate)).mono
 
-    def _refined(self, patch: Patch, excerpt: Excerpt, passes: int) -> Patch:
-        return Refiner(excerpt, lambda tried: self._played(tried, excerpt)).refined(patch, passes)
+    def _refiner(self, excerpt: Excerpt) -> Refiner:
+        return Refiner(excerpt, lambda tried: self._played(tried, excerpt))
 
     def _tables(self, data: Mapping[str, Any]) -> Tables:
         with self._lock:

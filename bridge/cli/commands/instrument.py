@@ -9,6 +9,9 @@ from bridge.cli import terminal
 from bridge.cli.commands.match import _files
 from synth_backends.errors import PatchbridgeError, UsageError
 
+STEPS = 5000
+"""About the paper's 2,000 passes over a dozen notes."""
+
 
 def instrument(
     files: Annotated[
@@ -18,7 +21,7 @@ def instrument(
         ),
     ],
     out: Annotated[Path, typer.Option("-o", "--out", metavar="PATCH", help="The patch to write.")],
-    steps: Annotated[int, typer.Option(min=1, help="Training steps.")] = 8000,
+    steps: Annotated[int, typer.Option(min=1, help="Training steps.")] = STEPS,
     seed: Annotated[int, typer.Option(min=0, max=2**32, help="Seeds the training.")] = 0,
     force: Annotated[bool, typer.Option("--force", help="Replace PATCH if it exists.")] = False,
 ) -> None:
