@@ -9,7 +9,7 @@ from presets.patch_file import PATCH_ENDING, load_patch
 from synth_backends.errors import PatchbridgeError, UsageError
 from synth_backends.knobs import Params
 from synth_backends.patch import Patch
-from synth_backends.registry import choose_synth, get_synth
+from synth_backends.registry import AUTO_SYNTHS, choose_synth, get_synth
 from synth_backends.synth import Synth
 
 
@@ -31,13 +31,12 @@ def synth_options(
     tried = [patch for path in guesses for patch in _presets(path, synth, "--guesses")]
     if synth is None and len(names := {patch.synth for patch in tried}) == 1:
         synth = get_synth(names.pop())
-    if synth is None:
-        if locks or only or tried:
-            flag = "--lock" if locks else "--only" if only else "--guesses"
-            raise UsageError(f"{flag} is for one synth's knobs. Add --synth or --from.")
-        return MatchOptions()
+    chosen = "auto" if synth is None else synth.name
+    if not locks and not only:
+        return MatchOptions(synth=chosen, start_from=start, guesses=tuple(tried))
+    synth = synth or _knowing([*(word.partition("=")[0] for word in locks), *only])
     return MatchOptions(
-        synth=synth.name,
+        synth=chosen,
         start_from=start,
         guesses=tuple(tried),
         locked=knob_values("--lock", locks, synth, start or synth.default_patch()),
@@ -59,6 +58,15 @@ def knob_values(flag: str, words: Sequence[str], synth: Synth, base: Patch | Non
             for part in word.split(","):
                 values |= {k: base.params[k] for k in _knobs_named(flag, part.strip(), synth)}
     return values
+
+
+def _knowing(words: Sequence[str]) -> Synth:
+    """The synth of "auto" that has the most of these knobs and groups."""
+    names = {name.strip() for word in words for name in word.split(",")}
+    return max(
+        map(get_synth, AUTO_SYNTHS),
+        key=lambda synth: len(names & {n for knob in synth.knobs for n in (knob.name, knob.group)}),
+    )
 
 
 @contextmanager

@@ -132,6 +132,7 @@ def search(asked: Search, studio: TheStudio) -> Json:
         seconds=asked.seconds,
         seed=asked.seed,
         single=asked.single,
+        runners_up=True,
         notes=tuple(Note(**note.model_dump()) for note in asked.notes),
     )
     if asked.take is not None:
