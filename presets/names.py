@@ -23,6 +23,6 @@ def plain_stem(name: str) -> str:
     """Only what every SFZ parser takes in a path. Names that differ stay different."""
     letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     plain = re.sub(r"[^A-Za-z0-9_-]+", "_", letters).strip("_-")[:60]
-    if plain == name:
+    if plain and plain == name:
         return plain
     return f"{plain or 'patch'}-{zlib.crc32(name.encode(errors='replace')):08x}"

@@ -12,6 +12,7 @@ from rich.text import Text
 
 from bridge.cli import terminal
 from bridge.cli.reporting import console
+from bridge.live.hush import hushed
 from bridge.wording import printable
 from synth_backends.errors import PatchbridgeError
 
@@ -23,9 +24,9 @@ _TICK_S, _FORWARDING_TICK_S, _IDLE_TICK_S = 0.01, 0.003, 0.05
 
 
 @contextmanager
-def stopping() -> Iterator[threading.Event]:
-    """`terminal.stopping`, and also when the terminal's window is closed, unless under nohup."""
-    with terminal.stopping() as stop:
+def live_session() -> Iterator[threading.Event]:
+    """The event is set by Ctrl-C, SIGTERM, or the terminal's closing unless under nohup."""
+    with terminal.stopping() as stop, hushed():
         hangup = getattr(signal, "SIGHUP", None)
         if hangup is not None and signal.getsignal(hangup) == signal.SIG_DFL:
             signal.signal(hangup, lambda *_: stop.set())

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from bridge import history
 from bridge.cli import terminal
-from bridge.cli.live_screen import Screen, stopping
+from bridge.cli.live_screen import Screen, live_session
 from bridge.cli.reporting import ACCENT, console
 from bridge.daw.capture import Listener
 from bridge.daw.clip_request import install_reaper_script
@@ -49,7 +49,7 @@ class Watch:
         if reaper:
             script = install_reaper_script(folder)
             tell(f"In REAPER, load {script} with Actions > Show action list > New action.")
-        with stopping() as stop, ExitStack() as stack:
+        with live_session() as stop, ExitStack() as stack:
             if playing:
                 self._load_kernels()
                 player = Player(*self._first_patch(), playing, tell)

@@ -98,4 +98,7 @@ def _match(
     def show(now: Progress) -> None:
         report(f"{min(now.fraction, 1):.0%}  {now.error_db:.2f} dB  {now.synth}")
 
+    from synth_backends.dsp.compile import compile_listeners
+
+    compile_listeners[:] = [lambda: report("compiling, which happens only once")]
     return match_file(path, out, options, on_progress=show, stop=stop, reuse=True, origin=ORIGIN)

@@ -1,20 +1,23 @@
 """Audio inputs and outputs, through PortAudio."""
 
+import atexit
 import sys
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Literal
 
-from bridge.live.device_names import hushed, matching, pick
+from bridge.live.device_names import matching, pick
+from bridge.live.hush import hushed
 from synth_backends.audio import HIGHEST_RATE, LOWEST_RATE, Array
 from synth_backends.errors import PatchbridgeError
 
 Direction = Literal["input", "output"]
 
 _QUICK_SYSTEMS = ("JACK", "WASAPI")  # less delay than the default system beside them
-_STALLED_S = 4.0
+_STALLED_S, _CLOSING_S = 4.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -99,6 +102,7 @@ class AudioPort:
         self._direction = direction
         self._callback: Callable[[Array, bool], None] | None = None
         self._failure: Exception | None = None
+        self._closing: threading.Thread | None = None
         self._blocks = self._blocks_seen = 0
         self._seen_at = time.monotonic()
         portaudio = _portaudio()
@@ -143,9 +147,15 @@ class AudioPort:
             )
 
     def close(self) -> None:
+        """PortAudio waits ten minutes for a JACK server that has died, here and again at exit."""
         self._callback = None
-        with hushed():
-            self._stream.close()
+        if self._closing is None:
+            self._closing = threading.Thread(target=self._stream.close, daemon=True)
+            with hushed():
+                self._closing.start()
+                self._closing.join(_CLOSING_S)
+            if self._closing.is_alive():
+                atexit.unregister(getattr(_portaudio(), "_exit_handler", self.close))
 
     def _on_block(self, block: Array, frames: int, times: object, status: Any) -> None:
         self._blocks += 1

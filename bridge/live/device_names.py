@@ -1,9 +1,6 @@
-"""Finds a device from part of its name, without the chatter of the system's libraries."""
+"""Finds a device from part of its name."""
 
-import os
-import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 from synth_backends.errors import PatchbridgeError
 
@@ -25,20 +22,3 @@ def pick(wanted: str, names: Sequence[str], kind: str) -> int:
         raise PatchbridgeError(f"{wanted!r} fits more than one {kind}: {listed}. Give more of one.")
     choices = f"Choose {', '.join(map(repr, names))}" if names else "There is none; connect one"
     raise PatchbridgeError(f"No {kind} is called {wanted!r}. {choices}. See `patchbridge devices`.")
-
-
-@contextmanager
-def hushed() -> Iterator[None]:
-    """ALSA and JACK print pages about each thing that they try, straight to standard error."""
-    if "--debug" in sys.argv:
-        yield
-        return
-    sys.stderr.flush()
-    kept, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
-    os.dup2(nowhere, 2)
-    try:
-        yield
-    finally:
-        os.dup2(kept, 2)
-        os.close(kept)
-        os.close(nowhere)

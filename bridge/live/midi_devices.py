@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any, Literal
 
-from bridge.live.device_names import hushed, matching, pick
+from bridge.live.device_names import matching, pick
+from bridge.live.hush import hushed
 from synth_backends.errors import PatchbridgeError
 
 CLIENT = "patchbridge"
@@ -17,13 +18,19 @@ VIRTUAL_PORT = "in"
 # Loops through the system, our own ports, and the ports on which a keyboard controls a DAW.
 _NO_KEYBOARD = re.compile(rf"midi.?through|^{CLIENT}|\b(daw|mcu|hui|mackie)\b", re.IGNORECASE)
 _QUEUED_MESSAGES = 8192
+_SPARE_CLIENTS = 2
 _BYTE_S = 10 / 31_250
 """A byte's time on a MIDI cable."""
 _MESSAGE_GAP_S, _SYSEX_GAP_S = 0.002, 0.1
 
 
 class MidiPorts:
-    """The inputs or outputs of every MIDI system here. On Linux that can be both ALSA and JACK."""
+    """The inputs or outputs of every MIDI system here. On Linux that can be both ALSA and JACK.
+
+    RtMidi keeps Python's lock while it makes or ends a JACK client, and JACK waits meanwhile for
+    the audio callback, which needs that lock: two seconds of silence. So clients are made before
+    the audio starts, used again, and ended only by `close`.
+    """
 
     def __init__(self, direction: Literal["input", "output"]) -> None:
         try:
@@ -37,6 +44,8 @@ class MidiPorts:
         self.kind = f"MIDI {direction}"
         self._rtmidi, self._inputs = rtmidi, direction == "input"
         self._scanners: dict[int, Any] = {}
+        self._clients: list[Any] = []
+        self._spares: list[Any] = []
         for api in set(rtmidi.get_compiled_api()) - {rtmidi.API_RTMIDI_DUMMY}:
             with hushed(), suppress(rtmidi.RtMidiError):
                 self._scanners[api] = self._client(api, f"{CLIENT}-scan")
@@ -66,9 +75,12 @@ class MidiPorts:
         for api, scanner in self._scanners.items():
             if name in scanner.get_ports():
                 try:
-                    return self._opened(
-                        api, f"{CLIENT}-port", lambda c: c.open_port(c.get_ports().index(name))
-                    )
+                    with hushed():
+                        self._reserve(api, 1)
+                        port = next(c for c in self._spares if c.get_current_api() == api)
+                        port.open_port(port.get_ports().index(name))
+                    self._spares.remove(port)
+                    return port
                 except (self._rtmidi.RtMidiError, ValueError) as error:
                     cause = str(error).rstrip(". ")
         raise PatchbridgeError(
@@ -80,14 +92,35 @@ class MidiPorts:
         """A port that other programs can connect to, in each system that has them."""
         opened = []
         for api in self._scanners:
-            with suppress(self._rtmidi.RtMidiError, NotImplementedError):
-                name = CLIENT if api == self._rtmidi.API_MACOSX_CORE else VIRTUAL_PORT
-                opened.append(self._opened(api, CLIENT, lambda c, n=name: c.open_virtual_port(n)))
+            with hushed(), suppress(self._rtmidi.RtMidiError, NotImplementedError):
+                port = self._client(api, CLIENT)
+                # Other systems put the client's name before the port's.
+                port.open_virtual_port(CLIENT if sys.platform == "darwin" else VIRTUAL_PORT)
+                opened.append(port)
         return opened
 
+    def reserve(self, count: int) -> None:
+        """Make the clients for so many ports that may be opened later."""
+        for api in self._scanners:
+            with hushed(), suppress(self._rtmidi.RtMidiError):
+                self._reserve(api, count)
+
+    def release(self, port: Any) -> None:
+        """Close an input, and keep its client for the next."""
+        with hushed(), suppress(self._rtmidi.RtMidiError):
+            port.close_port()
+            while port.get_message():
+                pass
+            self._spares.append(port)
+
     def close(self) -> None:
-        while self._scanners:
-            close_port(self._scanners.popitem()[1])
+        self._scanners, self._spares = {}, []
+        with hushed():
+            while self._clients:
+                client = self._clients.pop()
+                with suppress(self._rtmidi.RtMidiError):
+                    client.close_port()
+                client.delete()
 
     def _by_system(self) -> list[list[str]]:
         found = []
@@ -98,25 +131,14 @@ class MidiPorts:
 
     def _client(self, api: int, name: str) -> Any:
         if self._inputs:
-            return self._rtmidi.MidiIn(api, name, _QUEUED_MESSAGES)
-        return self._rtmidi.MidiOut(api, name)
+            self._clients.append(self._rtmidi.MidiIn(api, name, _QUEUED_MESSAGES))
+        else:
+            self._clients.append(self._rtmidi.MidiOut(api, name))
+        return self._clients[-1]
 
-    def _opened(self, api: int, name: str, connect: Callable[..., object]) -> Any:
-        with hushed():
-            client = self._client(api, name)
-            try:
-                connect(client)
-            except BaseException:
-                client.delete()
-                raise
-        return client
-
-
-def close_port(port: Any) -> None:
-    with hushed():
-        with suppress(OSError):
-            port.close_port()
-        port.delete()
+    def _reserve(self, api: int, count: int) -> None:
+        while sum(spare.get_current_api() == api for spare in self._spares) < count:
+            self._spares.append(self._client(api, f"{CLIENT}-port"))
 
 
 class Keyboards:
@@ -140,13 +162,16 @@ class Keyboards:
             self._ports.close()
             raise
 
-    def open_virtual(self) -> None:
+    def start(self) -> None:
+        """Open all that is there, and the virtual port. Call it before the audio starts."""
+        self.rescan()
+        self._ports.reserve(_SPARE_CLIENTS if self._wanted is None else 0)
         self.virtual = self._ports.open_virtual()
 
     def rescan(self) -> list[str]:
         """Open what has come, and return the names of what has gone."""
         while self._unplugged:  # the callback let go of these a scan ago
-            close_port(self._unplugged.pop())
+            self._ports.release(self._unplugged.pop())
         present = self._ports.names()
         gone = [name for name in self.connected if name not in present]
         for name in gone:
@@ -164,10 +189,7 @@ class Keyboards:
         return gone
 
     def close(self) -> None:
-        ports = [*self.connected.values(), *self.virtual, *self._unplugged]
         self.connected, self.virtual, self._unplugged = {}, [], []
-        for port in ports:
-            close_port(port)
         self._ports.close()
 
     def _missing(self) -> list[str]:
@@ -226,5 +248,4 @@ class MidiOutput:
 
     def close(self) -> None:
         time.sleep(0.05)  # JACK hands on the last message in its next cycle
-        close_port(self._port)
         self._ports.close()

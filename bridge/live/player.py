@@ -164,8 +164,7 @@ class Player:
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         if self.keyboards:
-            self.keyboards.rescan()
-            self.keyboards.open_virtual()
+            self.keyboards.start()
         stack.callback(self.audio.close)  # the callback stops before what it uses is closed
         self.audio.start(self.engine.fill)
 

@@ -22,7 +22,7 @@ def play(
     """
     flags.check_playing(block, rate)
 
-    from bridge.cli.live_screen import Screen, stopping
+    from bridge.cli.live_screen import Screen, live_session
     from bridge.live.player import Player, PlayOptions
     from presets.patch_file import load_patch
 
@@ -37,5 +37,8 @@ def play(
     terminal.announce_compiles()
     screen = Screen()
     loaded = load_patch(patch)
-    with stopping() as stop, closing(Player(loaded, Path(patch), options, screen.tell)) as player:
+    with (
+        live_session() as stop,
+        closing(Player(loaded, Path(patch), options, screen.tell)) as player,
+    ):
         screen.run(player, stop)
