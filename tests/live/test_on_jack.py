@@ -63,8 +63,10 @@ def write_tone(path, hz):
     soundfile.write(path, 0.3 * tone * np.minimum(1, 50 * time[::-1]), 48_000)
 
 
-@pytest.mark.parametrize(("make", "cutoff"), [(saw, "cutoff_hz"), (plugin_saw, "cutoff")])
-def test_play_follows_keys_pedal_bend_and_knobs(make, cutoff, tmp_path):
+@pytest.mark.parametrize(
+    ("make", "cutoff", "dark"), [(saw, "cutoff_hz", 50), (plugin_saw, "cutoff", 3)]
+)
+def test_play_follows_keys_pedal_bend_and_knobs(make, cutoff, dark, tmp_path):
     patch = make()
     (tmp_path / "map.toml").write_text(f"[knobs]\n{cutoff} = 21\n")
     with Running("play", saved(patch, tmp_path), "--map", tmp_path / "map.toml") as play:
@@ -81,7 +83,7 @@ def test_play_follows_keys_pedal_bend_and_knobs(make, cutoff, tmp_path):
                 ears.listen(0.1)
             ears.listen(0.5)
             bright = centroid_hz(ears.until(sounds_at(64), "E4, held by the pedal"))
-            keys.send(CC, 21, 50)
+            keys.send(CC, 21, dark)
             ears.until(lambda s: rms(s) > 1e-3 and centroid_hz(s) < 0.75 * bright, "it darken")
             keys.send(BEND, 0, 0)
             ears.until(sounds_at(62), "the bend")
@@ -89,7 +91,7 @@ def test_play_follows_keys_pedal_bend_and_knobs(make, cutoff, tmp_path):
             ears.until(is_silent, "the pedal's release")
         assert play.stop() == 0
     knob = get_synth(patch.synth).knobs[cutoff]
-    assert load_patch(tmp_path / "lead-edit.patch.json").params[cutoff] == knob.value(50 / 127)
+    assert load_patch(tmp_path / "lead-edit.patch.json").params[cutoff] == knob.value(dark / 127)
     assert load_patch(tmp_path / "lead.patch.json").params == patch.params
 
 
