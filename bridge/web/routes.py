@@ -27,7 +27,7 @@ from bridge.web.clips import LARGEST_UPLOAD, Clip, Clips, TooLargeError
 from bridge.web.downloads import downloaded
 from bridge.web.jobs import Jobs
 from bridge.web.requests import Download, Part, Search, Turned
-from bridge.web.takes import Take, Takes, library, target_of
+from bridge.web.takes import Take, Takes, idle_knobs, library, target_of
 from bridge.wording import printable
 from synth_backends.audio import Audio
 from synth_backends.errors import PatchbridgeError, UsageError
@@ -200,15 +200,15 @@ def take_audio(take: TheTake, turned: Turned) -> Response:
 
 @router.post("/takes/{take_id}/picture")
 def take_picture(take: TheTake, turned: Turned) -> Json:
-    """With the error, where the take has a clip, and the knobs that now shape the sound."""
+    """With the error, where the take has a clip, and the knobs that now do nothing."""
     audio, patch = take.played(turned.params), take.turned(turned.params)
-    audible = {"audible": get_synth(patch.synth).audible_knobs(patch)}
+    idle = {"idle": idle_knobs(patch)}
     if take.clip is None:
-        return listening.pictured(audio) | audible | {"error_db": None}
+        return listening.pictured(audio) | idle | {"error_db": None}
     target = take.target()
     error_db = mel_db(target, audio) if turned.params or take.kind == "saved" else take.error_db
     top_db = _target_picture(target)["top_db"]
-    return listening.pictured(audio, top_db) | audible | {"error_db": error_db}
+    return listening.pictured(audio, top_db) | idle | {"error_db": error_db}
 
 
 @router.post("/takes/{take_id}/save")

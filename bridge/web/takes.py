@@ -89,6 +89,18 @@ class Take:
         return {"id": self.id, "kind": self.kind, "synth": self.patch.synth, "error": self.error_db}
 
 
+def idle_knobs(patch: Patch) -> list[str]:
+    """The knobs of sections that are switched off, other than those that would switch them on."""
+    synth = get_synth(patch.synth)
+    resting = {knob.group for knob in synth.knobs if patch.params[knob.name] == knob.off}
+    audible = set(synth.audible_knobs(patch))
+    return [
+        knob.name
+        for knob in synth.knobs
+        if knob.group in resting and knob.searched and knob.off is None and knob.name not in audible
+    ]
+
+
 def target_of(clip: Clip, part: FileOptions) -> Audio:
     return _target(clip.path, part.start_s, part.length_s, part.stem, part.model_folder)
 

@@ -1,10 +1,11 @@
 // Starts the page: the views, files coming in, and the shortcuts.
 
+import "./views/frame.js"; // first, so that the other views have their sizes when they draw
 import "./audio/midi.js";
 import * as transport from "./audio/transport.js";
-import { $, element, isTyping } from "./dom.js";
+import { $, isTyping } from "./dom.js";
 import { connect, openFiles, undo } from "./session.js";
-import { set, shown, state, watch } from "./state.js";
+import { shown, state } from "./state.js";
 import { switchSides } from "./views/comparison.js";
 import "./views/header.js";
 import { playKey } from "./views/keys.js";
@@ -15,20 +16,6 @@ import "./views/search.js";
 import { settings } from "./views/settings.js";
 import "./views/waveform.js";
 import "./views/welcome.js";
-
-watch(["clip", "take"], () => {
-  for (const part of document.querySelectorAll("[data-needs]")) part.hidden = !state[part.dataset.needs];
-  $("#welcome").hidden = Boolean(state.clip || state.take);
-  $("#settings").hidden = Boolean(state.take && !state.clip);
-});
-
-watch(["problem", "busy"], () => {
-  $("#problem").hidden = !state.problem;
-  $("#problem-text").textContent = state.problem;
-  $("#busy").textContent = state.busy;
-});
-watch(["remarks"], () => $("#remarks").replaceChildren(...state.remarks.map((remark) => element("li", {}, remark))));
-$("#dismiss").onclick = () => set({ problem: "" });
 
 for (const button of document.querySelectorAll("[data-choose]")) button.onclick = () => $("#file").click();
 for (const button of document.querySelectorAll("[data-skip]")) button.onclick = () => $(button.dataset.skip)?.focus();

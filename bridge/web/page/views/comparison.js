@@ -95,6 +95,9 @@ function screen(side, pictureOf) {
       pen.imageSmoothingQuality = "high";
       pen.drawImage(picture.image, 0, 0, width, height);
       drawAxes(pen, width, height, picture);
+    } else {
+      Object.assign(pen, { fillStyle: colour("faint"), textAlign: "center", font: pen.font.replace("10px", "12px") });
+      pen.fillText(`The ${side} will appear here`, width / 2, height / 2 + 4);
     }
     if (picture && state.playing && state.side === side) {
       pen.fillStyle = "#fffc";
@@ -123,7 +126,7 @@ function drawAxes(pen, width, height, { low_hz: low, high_hz: high, seconds }) {
   for (const [hz, text] of Object.entries(HZ_TICKS)) {
     label(text, width - 8, height * (1 - Math.log(hz / low) / Math.log(high / low)));
   }
-  for (const [time, text] of timeTicks(0, seconds, width / 70).slice(1)) {
+  for (const [time, text] of timeTicks(0, seconds, width / 48).slice(1)) {
     const x = (time / seconds) * width + pen.measureText(text).width / 2;
     if (x < width - 8) label(text, x, height - 10);
   }

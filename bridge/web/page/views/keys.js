@@ -120,7 +120,8 @@ new ResizeObserver(draw).observe(keys);
 
 watch(["held"], light);
 watch(["take"], () => {
-  const pitch = Math.round(state.take?.notes[0]?.pitch ?? 60);
+  const pitches = state.take?.notes.map((note) => Math.round(note.pitch)).sort((a, b) => a - b) ?? [];
+  const pitch = pitches[pitches.length >> 2] ?? 60;
   if (pitch !== anchor) base = clamp(pitch - (pitch % 12), 0, 108);
   anchor = pitch;
   draw();

@@ -21,14 +21,14 @@ function arc(from, to) {
 export const lockButton = (label, names) =>
   element("button", { class: "lock", "aria-label": `Lock ${label}`, title: `Lock ${label}`, onclick: () => toggleLocks(names) }, icon("lock"));
 
-/** Returns the control's element, and `update(frozen, idle)`, which shows the state. */
-export function knobControl(knob, turn) {
+/** Returns the control's element, and `update(frozen, idle)`, which shows the state. `prefix` is left off its name. */
+export function knobControl(knob, prefix, turn) {
   const words = (name) => name.replace(UNIT_ENDING, "").replaceAll("_", " ");
   const label = words(knob.name);
-  const short = words(knob.name.startsWith(`${knob.group}_`) ? knob.name.slice(knob.group.length + 1) : knob.name);
+  const short = words(knob.name.startsWith(prefix) ? knob.name.slice(prefix.length) : knob.name);
   const input = (knob.choices.length ? menu : dial)(knob, label, turn);
   const lock = lockButton(label, [knob.name]);
-  const explain = () => ($("#knob-help").textContent = [knob.name, knob.help].filter(Boolean).join(": "));
+  const explain = () => ($("#knob-help").textContent = knob.help.startsWith(knob.name) ? knob.help : `${knob.name}: ${knob.help}`);
   const root = element(
     "div",
     { class: knob.choices.length ? "control choice" : "control", "data-knob": knob.name, onpointerenter: explain, onfocusin: explain },

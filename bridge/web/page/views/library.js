@@ -49,7 +49,7 @@ function listTakes() {
     item(
       take,
       element("data", { value: take.error }, `${take.error.toFixed(1)} dB`),
-      element("small", {}, [synthName(take.synth), take.origin === "watch" && "watched", when(take.created)].filter(Boolean).join(" · ")),
+      element("small", {}, [synthName(take.synth), take.origin === "watch" && "watch", when(take.created)].filter(Boolean).join(" · ")),
     );
   refill($("#matches"), found.slice(0, MOST_LISTED).map(match));
   refill($("#starters"), starters.map((take) => item(take)));

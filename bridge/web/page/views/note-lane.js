@@ -8,6 +8,7 @@ import { settings } from "./settings.js";
 
 const STEP_S = 0.01;
 const PX_PER_SEMITONE = 7;
+const NAME_PX = 24;
 const lane = $("#lane");
 let chosen = 0;
 
@@ -91,6 +92,7 @@ function draw() {
   const pitches = notes.map((note) => note.pitch);
   const [lowest, highest] = [Math.min(...pitches), Math.max(...pitches)];
   chosen = clamp(chosen, 0, Math.max(0, notes.length - 1));
+  const width = lane.clientWidth;
   lane.classList.toggle("tall", notes.length > 1);
   lane.dataset.empty = state.notes ? "Notes appear here once they are found" : "Finding the notes…";
   const chips = notes.map((note, index) => {
@@ -109,7 +111,8 @@ function draw() {
     const height = highest > lowest ? (highest - note.pitch) / (highest - lowest) : 0.5;
     chip.style.left = `${(100 * (note.start - view.start)) / view.length}%`;
     chip.style.width = `${(100 * (end - note.start)) / view.length}%`;
-    chip.style.top = `calc(4px + (100% - 24px) * ${height})`;
+    chip.style.top = `calc(12px + (100% - 24px) * ${height})`;
+    chip.classList.toggle("narrow", (width * (end - note.start)) / view.length < NAME_PX);
     return chip;
   });
   refill(lane, chips);
@@ -120,4 +123,5 @@ function draw() {
   $("#note-reset").disabled = !state.notesEdited;
 }
 
+addEventListener("resize", draw);
 watch(["notes", "notesEdited", "view", "clip"], draw);

@@ -23,7 +23,9 @@ function build(knobs) {
   modules = groups.map((group, index) => {
     const members = knobs.filter((knob) => knob.group === group);
     const names = members.map((knob) => knob.name);
-    const controls = members.map((knob) => ({ knob, ...knobControl(knob, (value) => turnAndPlay(knob.name, value)) }));
+    const first = names[0].split("_")[0];
+    const prefix = `${names.every((name) => name.startsWith(`${first}_`)) ? first : group}_`;
+    const controls = members.map((knob) => ({ knob, ...knobControl(knob, prefix, (value) => turnAndPlay(knob.name, value)) }));
     const title = group.replaceAll("_", " ");
     const lock = lockButton(`all of ${title}`, names);
     const root = element(
@@ -43,9 +45,9 @@ function update() {
   if (!take) return;
   if (built !== take.synth) build(take.knobs);
   built = take.synth;
-  const audible = matchPicture && new Set(matchPicture.audible);
+  const idle = new Set(matchPicture?.idle);
   for (const { names, controls, lock } of modules) {
-    for (const { knob, update } of controls) update(frozen, Boolean(audible && knob.searched && !audible.has(knob.name)));
+    for (const { knob, update } of controls) update(frozen, idle.has(knob.name));
     lock.setAttribute("aria-pressed", names.every((name) => locked.includes(name)));
     lock.style.visibility = take.clip && !frozen ? "" : "hidden";
   }

@@ -9,7 +9,9 @@ const repaint = painter($("#curve"), (pen, width, height) => {
   const job = followedJob();
   pen.fillStyle = colour("faint");
   if (!job?.curve.length) {
-    const waiting = job?.state === "queued" ? "Waiting for its turn" : "Listening to the clip";
+    const behind = state.jobs.some((other) => other.state === "running");
+    const queued = behind ? "Waiting for its turn" : "Getting the synths ready";
+    const waiting = job?.state === "queued" ? queued : "Listening to the clip";
     pen.textAlign = "center";
     pen.font = pen.font.replace("10px", "12px");
     return pen.fillText(isSearching() ? waiting : "Lock the knobs you like, then search on", width / 2, height / 2 + 4);
@@ -46,7 +48,8 @@ const repaint = painter($("#curve"), (pen, width, height) => {
 watch(["jobs", "jobId", "take", "matchPicture", "locked"], () => {
   const [job, searching, { take }] = [followedJob(), isSearching(), state];
   const error = (searching ? job.curve.at(-1)?.[1] : null) ?? state.matchPicture?.error_db ?? take?.error;
-  $("#error").textContent = error?.toFixed(2) ?? "–";
+  $("#error").textContent = error?.toFixed(2) ?? "";
+  $(".readout").style.visibility = Number.isFinite(error) ? "" : "hidden";
   const tried = job?.evaluations ? `${job.evaluations.toLocaleString("en")} tried\n` : "";
   $("#effort").textContent = tried && `${tried}in ${job.seconds.toFixed(1)} s`;
   $("#progress").value = job?.fraction ?? 0;
@@ -72,10 +75,9 @@ watch(["take"], () => {
 
 $("#keep").onclick = shown(() => stopAndKeep(followedJob()));
 $("#cancel").onclick = shown(() => cancel(followedJob()));
-$("#longer").onclick = shown(async () => {
-  await searchLonger(settings());
-  $("#cancel").focus();
-});
+$("#longer").onclick = shown(() => searchLonger(settings()));
+// Each of these buttons gives way to another, and the focus must not be lost with it.
+$("#search .last").addEventListener("click", () => $("#search").focus());
 
 happenings.addEventListener("found", () => {
   $("#announcer").textContent = `Matched on ${state.take.synth}, with an error of ${state.take.error.toFixed(2)} dB.`;
