@@ -10,6 +10,7 @@ from bridge.clip import read_clip
 from bridge.notes import find_notes
 from synth_backends.audio import Array
 from synth_backends.errors import PatchbridgeError
+from synth_backends.harmonic.capture import UnpitchedError
 from synth_backends.harmonic.decoder import Decoder
 from synth_backends.harmonic.knobs import KNOBS
 from synth_backends.harmonic.recording import Recording, Stages, span_of
@@ -35,14 +36,14 @@ def read_note(path: Path) -> Recording:
     try:
         found = find_notes(clip)
         keys = list(dict.fromkeys(note_name(note.pitch) for note in found.notes))
-        if not found.excerpts[0].pitched:
-            raise PatchbridgeError("has no clear pitch. Give one pitched note per file.")
-        if len(keys) > 1:
+        if len(keys) > 1 and found.excerpts[0].pitched:
             names = ", ".join(keys[:4]) + "..." * (len(keys) > 4)
             raise PatchbridgeError(f"holds several notes ({names}). Give one note per file.")
         recording = Recording.of(found.excerpts[0])
         if len(recording.settled) < _FEWEST_FRAMES:
             raise PatchbridgeError("its note is too short to learn from. Give a longer one.")
+    except UnpitchedError as error:
+        raise PatchbridgeError(f"{path}: has no clear pitch. Give one note per file.") from error
     except PatchbridgeError as error:
         raise PatchbridgeError(f"{path}: {error}") from error
     return recording

@@ -24,7 +24,12 @@ from synth_backends.knobs import Params
 NOISE_POINTS = 96
 _NOISE_KEYS = 8
 _HEARD_DB = 60.0
+_NOISIEST = 0.7
 _DB_PER_CENT = 0.15  # how a pitch error weighs against a level error
+
+
+class UnpitchedError(PatchbridgeError):
+    """The sound has no harmonics to measure."""
 
 
 def edge_of(excerpt: Excerpt) -> float:
@@ -32,16 +37,21 @@ def edge_of(excerpt: Excerpt) -> float:
     return 0.0 if excerpt.released else min(0.03 + 2 / excerpt.hz, 0.15 * excerpt.audio.seconds)
 
 
-def analysed(excerpt: Excerpt) -> tuple[Audio, Partials]:
-    """The excerpt from note-on, and its partials. Raises if it has no pitch."""
-    note = excerpt.audio.cut(excerpt.note.start, excerpt.audio.seconds)
-    if excerpt.pitched and note.frames:
-        chord = len(excerpt.notes) > 1
-        seconds = note.seconds - edge_of(excerpt)
-        return note, find_partials(
-            note, excerpt.hz, seconds, struck=not excerpt.sustained, chord=chord
-        )
-    raise PatchbridgeError(
+def analysed(excerpt: Excerpt) -> tuple[Audio, Partials, Array]:
+    """The excerpt from note-on less its modes, its partials, and those modes."""
+    whole = note = excerpt.audio.cut(excerpt.note.start, excerpt.audio.seconds)
+    if excerpt.pitched and note.mono.any():
+        seconds, modes = note.seconds - edge_of(excerpt), np.zeros((0, 4))
+        struck, chord = not excerpt.sustained, len(excerpt.notes) > 1
+        partials = find_partials(note, excerpt.hz, seconds, struck=struck, chord=chord)
+        if struck and not chord:
+            modes, note = take_modes(note, partials.hz * partials.ratios)
+        if len(modes):
+            partials = find_partials(note, excerpt.hz, seconds, struck=True)
+        left = (np.linalg.norm(note.mono) / np.linalg.norm(whole.mono)) ** 2
+        if chord or partials.noisiness * left < _NOISIEST:
+            return note, partials, modes
+    raise UnpitchedError(
         "This sound has no clear pitch, and the harmonic synth needs one. "
         "Name the note if it has one, or use another synth."
     )
@@ -59,12 +69,7 @@ def as_played(excerpt: Excerpt) -> Excerpt:
 
 def capture(heard_as: Excerpt) -> tuple[Timbre, Params]:
     excerpt = as_played(heard_as)
-    note, partials = analysed(excerpt)
-    modes = np.zeros((0, 4))
-    if not excerpt.sustained and len(excerpt.notes) == 1:
-        modes, note = take_modes(note, partials.hz * partials.ratios)
-    if len(modes):
-        partials = find_partials(note, excerpt.hz, partials.times[-1] + FRAME_S / 2, struck=True)
+    note, partials, modes = analysed(excerpt)
     times = partials.times
     off_s = float(times[min(round(excerpt.note.hold / FRAME_S), len(times) - 1)])
     off_s = off_s if excerpt.released else float(times[-1])

@@ -24,7 +24,7 @@ STAGE_COEFFICIENTS = 32
 STAGE_NOISE_POINTS = 64
 INPUT, OUTPUTS = "code", ("cepstrum", "stages")
 
-_WALK_STEPS = 24
+WALK_STEPS = 24
 _WALK_MEMORY = 0.8
 
 
@@ -78,7 +78,7 @@ class Decoder:
 
     def slots(self) -> list[Slot]:
         session = _session(self.network)
-        path = latent_walk(_WALK_STEPS, np.random.default_rng(0))
+        path = latent_walk(WALK_STEPS, np.random.default_rng(0))
         return [self._slot(session, path, pitch) for pitch in range(self.lowest, self.highest + 1)]
 
     def _slot(self, session: Any, path: Array, pitch: int) -> Slot:

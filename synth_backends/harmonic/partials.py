@@ -28,7 +28,7 @@ class Partials:
 
     Partial h sounds at `ratios[h] * hz * 2 ** (cents / 1200)` with a peak amplitude of
     `levels_db` (T, H). `noise_db` (T, H) is the residual's power per Hz at `noise_hz` (H,).
-    `periodicity` is the share of the note's power that stands clear of the residual.
+    `noisiness` is the power between the partials over that on them: 0 for a tone, 1 for noise.
     """
 
     times: Array
@@ -38,7 +38,7 @@ class Partials:
     levels_db: Array
     noise_hz: Array
     noise_db: Array
-    periodicity: float
+    noisiness: float
 
     @property
     def power(self) -> Array:
@@ -85,7 +85,7 @@ def find_partials(
         levels_db=10 * np.log10(clear + floor),
         noise_hz=between * hz,
         noise_db=10 * np.log10((gaps + floor / 100) / 2 / reader.bandwidth_hz),
-        periodicity=float(1 - gaps.sum() / (tone.sum() + floor)),
+        noisiness=float(gaps.sum() / (tone.sum() + floor)),
     )
 
 

@@ -68,7 +68,7 @@ class HarmonicStream(Stream):
         self._allocator.all_notes_off()
 
     def set_knob(self, name: str, value: Value) -> None:
-        self._goals[kernel.SETTINGS.voice(name)] = float(value)
+        self._goals[kernel.SETTINGS.index(name)] = float(value)
 
     def process(self, frames: int) -> Array:
         out = np.zeros((frames, 2), np.float32)
