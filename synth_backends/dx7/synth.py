@@ -2,13 +2,15 @@
 
 from functools import partial
 from pathlib import Path
+from types import MappingProxyType
 
 import dexed
 import numpy as np
 
+from synth_backends.analysis import NoteAnalysis
 from synth_backends.audio import Array, Audio, gain_of
-from synth_backends.dx7 import sysex
-from synth_backends.dx7.knobs import KNOBS
+from synth_backends.dx7 import guessing, sysex
+from synth_backends.dx7.knobs import KNOBS, OPERATORS
 from synth_backends.dx7.random_voice import random_voice
 from synth_backends.dx7.voice import (
     NAME_LENGTH,
@@ -26,6 +28,8 @@ from synth_backends.preset_folders import presets_in
 from synth_backends.storage import read_bytes
 from synth_backends.synth import Synth
 
+_BLANK_NAME = "INIT VOICE"
+_SLOWEST_RELEASE = 28
 _TUNE, _LEVEL = KNOBS.index[TUNE.name], KNOBS.index[LEVEL.name]
 
 
@@ -35,6 +39,10 @@ class Dx7(Synth):
     knobs = KNOBS
     streams = False
     native_formats = ("syx", "syx-voice")
+    matched_first = "fm"
+    matched_first_locks = MappingProxyType(
+        dict.fromkeys(("noise1_level", "chorus_mix", "reverb_mix", "lfo_amp_db", "lfo_index"), 0.0)
+    )
 
     def render(self, patch: Patch, performance: Performance) -> Audio:
         play = partial(_play, voice_of_params(patch.params), self.tuning_cents(patch))
@@ -49,6 +57,28 @@ class Dx7(Synth):
             mix = mixed_notes(partial(_play, voice_of(numbers), numbers[_TUNE]), performance, 1)
             np.multiply(mix[:, 0], gain_of(numbers[_LEVEL]), out=sound)
         out[:, : len(sounds)] = sounds.T
+
+    def guesses(self, analysis: NoteAnalysis) -> list[Patch]:
+        return [Patch(self.name, voice) for voice in guessing.voices_from_analysis(analysis)]
+
+    def carry_over(self, matched: Patch, analysis: NoteAnalysis) -> list[Patch]:
+        from synth_backends.dx7.from_fm import voices_from_fm  # loads numba
+
+        return [Patch(self.name, voice) for voice in voices_from_fm(matched, analysis)]
+
+    def variations(
+        self, patch: Patch, analysis: NoteAnalysis, rng: np.random.Generator
+    ) -> list[Patch]:
+        return guessing.leaps(patch, analysis, rng)
+
+    def audible_knobs(self, patch: Patch) -> list[str]:
+        return guessing.audible_knobs(patch)
+
+    def limits(self, analysis: NoteAnalysis) -> dict[str, tuple[float, float]]:
+        """No note may drone on, and a release that the clip does not show is a plain one."""
+        plain = guessing.RELEASE_RATE
+        rates = (_SLOWEST_RELEASE, 99) if analysis.excerpt.released else (plain, plain)
+        return {f"op{op}_rate4": rates for op in OPERATORS}
 
     def random_patch(self, rng: np.random.Generator) -> Patch:
         return Patch(self.name, random_voice(rng))
@@ -71,9 +101,6 @@ class Dx7(Synth):
         voices = dict.fromkeys(sysex.read_voices(read_bytes(path), str(path)))
         patches = [Patch(self.name, params_of(voice), name=_name_of(voice)) for voice in voices]
         return [patch for patch in patches if patch.params != KNOBS.defaults()] or patches
-
-
-_BLANK_NAME = "INIT VOICE"
 
 
 def _name_of(voice: bytes) -> str:

@@ -4,8 +4,9 @@ import contextlib
 import json
 import queue
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import vita
 
@@ -14,6 +15,8 @@ from synth_backends.errors import PatchbridgeError
 from synth_backends.notes import Note
 from synth_backends.vital.preset import Settings
 
+Result = TypeVar("Result")
+
 _FADE_FRAMES = 320  # vita fades the end of every render
 _KILL_S = 0.06  # and a note left over from the last one fades for 50 ms into the next
 _SETTLE_S = 0.5
@@ -21,13 +24,10 @@ _SETTLE_S = 0.5
 
 @cache
 def blank_preset() -> Mapping[str, Any]:
-    with borrowed_engine() as engine:
-        return engine.blank
+    return on_engine(lambda engine: engine.blank)
 
 
 class Engine:
-    """One thread uses it at a time."""
-
     def __init__(self) -> None:
         self._synth = vita.Synth()
         self._handles = self._synth.get_controls()
@@ -49,7 +49,7 @@ class Engine:
         for name, value in settings.controls.items():
             self._handles[name].set(value)
         self._settings = settings
-        if settings.controls.get("chorus_on", 1):  # its delays glide, as may a user's preset
+        if settings.glides:
             self._pause_s = _SETTLE_S
 
     def play(self, note: Note, frames: int, rate: int) -> Array:
@@ -79,16 +79,21 @@ class Engine:
             handle.set(before)
 
 
-_idle: queue.LifoQueue[Engine] = queue.LifoQueue()
+_idle: queue.LifoQueue[tuple[ThreadPoolExecutor, Engine]] = queue.LifoQueue()
 
 
-@contextlib.contextmanager
-def borrowed_engine() -> Iterator[Engine]:
+def on_engine(work: Callable[[Engine], Result]) -> Result:
+    """Run `work` on an idle engine.
+
+    Each has a thread of its own, because vita switches off denormal numbers for good on the thread
+    that makes it: which it needs in order to be fast, and other code does not expect.
+    """
     try:
-        engine = _idle.get_nowait()
+        thread, engine = _idle.get_nowait()
     except queue.Empty:
-        engine = Engine()
+        thread = ThreadPoolExecutor(1, "patchbridge-vital")
+        engine = thread.submit(Engine).result()
     try:
-        yield engine
+        return thread.submit(work, engine).result()
     finally:
-        _idle.put(engine)
+        _idle.put((thread, engine))

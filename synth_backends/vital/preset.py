@@ -48,10 +48,14 @@ _FIXED = {
 
 @dataclass(frozen=True)
 class Settings:
-    """Vital's controls by name, and its modulations' (source, destination) in slot order."""
+    """Vital's controls by name, and its modulations' (source, destination) in slot order.
+
+    `glides`: some control needs time to arrive.
+    """
 
     controls: dict[str, float]
     wiring: tuple[tuple[str, str], ...]
+    glides: bool = False
 
 
 def settings_of(params: Mapping[str, Value], sources: Sources) -> Settings:
@@ -87,7 +91,7 @@ def settings_of(params: Mapping[str, Value], sources: Sources) -> Settings:
     for number, (_, _, depth, bipolar) in enumerate(slots, 1):
         controls[f"modulation_{number}_amount"] = depth
         controls[f"modulation_{number}_bipolar"] = float(bipolar)
-    return Settings(controls, tuple(slot[:2] for slot in slots))
+    return Settings(controls, tuple(slot[:2] for slot in slots), bool(controls["chorus_on"]))
 
 
 def preset_of(blank: Mapping[str, Any], settings: Settings, sources: Sources) -> dict[str, Any]:

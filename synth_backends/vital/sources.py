@@ -14,7 +14,8 @@ OSCILLATORS = ("osc1", "osc2", "osc3")
 NOISE_HZ = np.geomspace(31.25, 16_000, 28)
 NOISE_RATE = 44_100
 _NOISE_FRAMES = 65_536
-_NOISE_RMS = 0.2
+_NOISE_RMS = 0.22
+_NOISE_GAIN = 2**0.5  # Vital plays a centred oscillator this much louder than a sample
 _NOISE_RANGE_DB = 100.0
 
 SINE = Frames(np.zeros(1), np.zeros((1, 1)), np.zeros(1))
@@ -52,11 +53,11 @@ class Sources:
         return scaled
 
 
-def noise_rms(density_db: Array) -> float:
+def noise_level(density_db: Array) -> float:
     """The `noise_level` at which the loop has these powers per Hz, on the tables' scale."""
     power = np.trapezoid(10 ** (density_db / 10), NOISE_HZ)
     top = 10 ** (density_db[-1] / 10) * (NOISE_RATE / 2 - NOISE_HZ[-1])
-    return float(np.sqrt(power + top) / _NOISE_RMS)
+    return float(np.sqrt(power + top) * _NOISE_GAIN / _NOISE_RMS)
 
 
 def check_sources(data: Mapping[str, Any]) -> None:

@@ -1,21 +1,32 @@
 """The `vital` synth: renders with vita, and reads and writes `.vital` presets."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
+from synth_backends.analysis import NoteAnalysis
 from synth_backends.audio import Array, Audio
 from synth_backends.knobs import Params
 from synth_backends.note_by_note import at_engine_rate, finished, mixed_notes
 from synth_backends.notes import Performance
 from synth_backends.patch import Patch
+from synth_backends.preset_folders import presets_in
+from synth_backends.registry import get_synth
 from synth_backends.synth import Synth
-from synth_backends.vital.engine import blank_preset, borrowed_engine
+from synth_backends.vital import guessing
+from synth_backends.vital.engine import Engine, blank_preset, on_engine
+from synth_backends.vital.from_wavetable import patches_from_wavetable
 from synth_backends.vital.knobs import KNOBS
-from synth_backends.vital.preset import preset_of, settings_of
+from synth_backends.vital.preset import Settings, preset_of, settings_of
+from synth_backends.vital.refit import refitted
 from synth_backends.vital.sources import Sources, check_sources
+from synth_backends.vital.user_presets import PRESET, check_preset, read_preset, user_settings
+
+_SCOUT = "wavetable"
 
 
 class Vital(Synth):
@@ -24,9 +35,17 @@ class Vital(Synth):
     knobs = KNOBS
     streams = False
     native_formats = ("vital",)
+    matched_first = _SCOUT
+    matched_first_share = 0.5
+    matched_first_locks = MappingProxyType(
+        dict.fromkeys(("drive", "roughness", "lfo_scan", "chorus_mix", "reverb_mix"), 0.0)
+    )
 
     def check_data(self, data: Mapping[str, Any]) -> None:
-        check_sources(data)
+        if set(data) == {PRESET}:
+            check_preset(data[PRESET], f"data.{PRESET}")
+        else:
+            check_sources(data)
 
     def render(self, patch: Patch, performance: Performance) -> Audio:
         return finished(_mix(patch.params, patch.data, at_engine_rate(performance)), performance, 0)
@@ -35,21 +54,74 @@ class Vital(Synth):
         self, patch: Patch, positions: Array, performance: Performance, out: Array
     ) -> None:
         for lane, row in enumerate(positions):
-            mix = _mix(KNOBS.params(row), patch.data, performance)
+            mix = _mix(patch.params | _moved(patch, row), patch.data, performance)
             out[:, lane] = (mix[:, 0] + mix[:, 1]) / 2
+
+    def guesses(self, analysis: NoteAnalysis) -> list[Patch]:
+        return self.carry_over(get_synth(_SCOUT).guesses(analysis)[0], analysis)[:1]
+
+    def carry_over(self, matched: Patch, analysis: NoteAnalysis) -> list[Patch]:
+        return patches_from_wavetable(matched, analysis)
+
+    def refit(self, patch: Patch, analysis: NoteAnalysis, rendered: Array) -> list[Patch]:
+        return [] if PRESET in patch.data else refitted(patch, analysis, rendered)
+
+    def variations(
+        self, patch: Patch, analysis: NoteAnalysis, rng: np.random.Generator
+    ) -> list[Patch]:
+        return guessing.leaps(patch, analysis, rng)
+
+    def audible_knobs(self, patch: Patch) -> list[str]:
+        return guessing.audible_knobs(patch)
+
+    def random_patch(self, rng: np.random.Generator) -> Patch:
+        patch = self.default_patch()
+        names = ("cutoff_hz", "resonance", "filter_decay_s", "amp_decay_s", "amp_sustain")
+        patch = patch.turned({name: KNOBS[name].value(rng.uniform(0.4, 0.9)) for name in names})
+        return patch.turned({"filter_env_octaves": rng.uniform(0, 4)})
+
+    def cycles(self, patch: Patch, size: int) -> Array | None:
+        if PRESET in patch.data:
+            return None
+        scout = get_synth(_SCOUT)
+        return scout.cycles(Patch(_SCOUT, {}, patch.data.get("osc1", {})), size)
 
     def encode(self, patch: Patch, form: str) -> bytes:
         if form not in self.native_formats:
             return super().encode(patch, form)
-        sources = Sources.from_data(patch.data)
-        preset = preset_of(blank_preset(), settings_of(patch.params, sources), sources)
+        preset = _as_vital(patch.params, patch.data)[1]()
         name = patch.name.encode(errors="replace").decode()
-        return json.dumps(preset | {"preset_name": name, "author": "patchbridge"}).encode()
+        return json.dumps({**preset, "preset_name": name}).encode()
+
+    def read_presets(self, path: Path) -> list[Patch]:
+        return presets_in(path, (".vital",), read_preset)
+
+
+def _moved(patch: Patch, positions: Array) -> Params:
+    """A knob at zero must stay exactly there, or its section would be switched on."""
+    moved = np.abs(positions - KNOBS.positions(patch.params)) > 1e-9
+    return {
+        k.name: k.value(p) for k, p, turned in zip(KNOBS, positions, moved, strict=True) if turned
+    }
+
+
+def _as_vital(
+    params: Params, data: Mapping[str, Any]
+) -> tuple[Settings, Callable[[], Mapping[str, Any]]]:
+    """The controls, and a way to make the whole preset, which takes far longer."""
+    if PRESET in data:
+        preset = data[PRESET]
+        turned = user_settings(preset, params)
+        return turned, lambda: preset | {"settings": preset["settings"] | turned.controls}
+    sources = Sources.from_data(data)
+    settings = settings_of(params, sources)
+    return settings, lambda: preset_of(blank_preset(), settings, sources)
 
 
 def _mix(params: Params, data: Mapping[str, Any], performance: Performance) -> Array:
-    sources = Sources.from_data(data)
-    settings = settings_of(params, sources)
-    with borrowed_engine() as engine:
-        engine.load(data, settings, lambda: preset_of(engine.blank, settings, sources))
+    def play(engine: Engine) -> Array:
+        engine.load(data, *_as_vital(params, data))
         return mixed_notes(engine.play, performance, 2)
+
+    blank_preset()  # now, or making it would take a second engine
+    return on_engine(play)

@@ -1,0 +1,97 @@
+"""Turns a match on the `fm` synth into the nearest DX7 voices."""
+
+import itertools
+import math
+
+import numpy as np
+
+from synth_backends.analysis import NoteAnalysis
+from synth_backends.audio import Array, db_of
+from synth_backends.contours import contour, held_times
+from synth_backends.dsp import operators as fm
+from synth_backends.dx7 import units
+from synth_backends.dx7.algorithms import ALGORITHMS, Algorithm
+from synth_backends.dx7.envelope import STEP_DB, fit_envelope, level_of, rate_of
+from synth_backends.dx7.knobs import KNOBS
+from synth_backends.knobs import Params
+from synth_backends.patch import Patch
+
+_ORDERS = np.array(list(itertools.permutations(range(6))))
+_QUIETEST = 2e-3
+_VOICES = 4
+
+
+def voices_from_fm(matched: Patch, analysis: NoteAnalysis) -> list[Params]:
+    times, note = held_times(analysis), analysis.excerpt.note
+    targets = fm.ALGORITHMS[str(matched.params["algorithm"])]
+    is_carrier = np.array([not modulated for modulated in targets])
+    levels = np.stack(
+        [matched.number(f"op{n}_level") * contour(matched, f"op{n}", times) for n in range(1, 7)]
+    )
+    octaves = matched.number("index_velocity") * (note.velocity / 100 - 1)
+    octaves += matched.number("index_key_track") * (note.pitch - matched.number("root_key")) / 12
+    depth = matched.number("brightness") * 2**octaves * fm.FULL_INDEX / units.FULL_INDEX
+    levels[~is_carrier] *= depth / 10 ** (units.velocity_db(note.velocity) / 20)
+    levels[is_carrier] *= contour(matched, "amp", times)
+    levels[is_carrier] /= levels[is_carrier].max() + 1e-12
+    peaks = levels.max(1)
+
+    operators = []
+    for n in range(6):
+        fall = 60 / matched.number(f"op{n + 1}_release_s")
+        fall += 60 / matched.number("amp_release_s") * (1 if is_carrier[n] else 0.1)
+        hz = matched.number(f"op{n + 1}_ratio") * analysis.excerpt.hz
+        ratio = (hz + matched.number(f"op{n + 1}_detune_hz")) / analysis.excerpt.hz
+        operators.append(
+            fit_envelope(times, levels[n], 55 if is_carrier[n] else 35)
+            | units.frequency_of(ratio, round(note.pitch))
+            | {"rate4": rate_of(fall), "velocity": units.VELOCITY_SENSITIVITY}
+            | {"output": level_of(db_of(peaks[n])) if peaks[n] > _QUIETEST else 0}
+        )
+    swing = matched.number("feedback") * fm.FULL_FEEDBACK
+    loop_db = (operators[5]["output"] - 99) * STEP_DB
+    feedback = 8 + math.log2(swing / units.FULL_INDEX + 1e-9) - loop_db / 6.02
+    shared = _movement(matched) | {"feedback": round(feedback)}
+
+    voices = []
+    for algorithm, order in _wirings(targets, peaks, swing):
+        voice = shared | {"algorithm": algorithm.name}
+        for operator, place in zip(operators, order, strict=True):
+            voice |= {f"op{place + 1}_{name}": value for name, value in operator.items()}
+        if order[5] + 1 != algorithm.feedback_from:
+            voice["feedback"] = 0
+        voices.append(KNOBS.clamped(voice))
+    return voices
+
+
+def _wirings(
+    targets: tuple[tuple[int, ...], ...], peaks: Array, swing: float
+) -> list[tuple[Algorithm, Array]]:
+    """The algorithms that lose the least, each with the place of every operator in it."""
+    wanted = np.array([[to + 1 in modulated for to in range(6)] for modulated in targets])
+    weights = np.where(peaks > _QUIETEST, np.sqrt(peaks), 0)
+    ranked = []
+    for number, algorithm in enumerate(ALGORITHMS.values()):
+        links = np.zeros((6, 6), bool)
+        for source, target in algorithm.links:
+            links[source - 1, target - 1] = True
+        placed = links[_ORDERS[:, :, None], _ORDERS[:, None, :]]
+        costs = (placed != wanted) @ weights @ weights
+        costs += 3 * (placed.any(2) != wanted.any(1)) @ weights
+        loops = _ORDERS[:, 5] + 1 == algorithm.feedback_from
+        loops &= algorithm.feedback_from == algorithm.feedback_to
+        costs += ~loops * (swing * weights[5] + 1e-3)
+        ranked.append((float(costs.min()), number, algorithm, _ORDERS[costs.argmin()]))
+    return [(algorithm, order) for _, _, algorithm, order in sorted(ranked)[:_VOICES]]
+
+
+def _movement(matched: Patch) -> Params:
+    movement: Params = {"tune_cents": matched.number("tune_cents")}
+    sweep, settle = matched.number("sweep_semitones"), matched.number("settle_semitones")
+    if abs(sweep + settle) > 0.3:
+        movement |= units.pitch_sweep(
+            sweep, matched.number("sweep_s") / 3, settle, matched.number("settle_s") / 3
+        )
+    if matched.number("lfo_pitch_cents") > 1:
+        movement |= units.vibrato(matched.number("lfo_rate_hz"), matched.number("lfo_pitch_cents"))
+    return movement
