@@ -36,7 +36,7 @@ def find_notes(
 
 def _doubts(sound: Sound, strikes: list[Strike]) -> list[str]:
     lengths = [strike.seconds for strike in strikes]
-    if sum(lengths) > 1 and np.average([s.hearing.mixed for s in strikes], weights=lengths) > 0.5:
+    if sum(lengths) > 1 and np.average([s.hearing.mixed for s in strikes], weights=lengths) > 0.3:
         return [
             "This clip seems to hold several instruments, so its notes are doubtful."
             " Pick one with --stem bass, other, vocals or drums."
