@@ -57,7 +57,7 @@ def shape_in_phrase(samples: Array, hz: float) -> Shape:
     level = level_db(samples[: max(len(samples) - RATE // 100, 1)], hz)
     level -= level.max()
     knee = _knee(level, _FALL_DB) or _knee(level, _FALL_DB / 2)
-    return Shape(None if knee is None else knee * STEP_S, _holds(level[:knee]))
+    return Shape(None if knee is None else knee * STEP_S, _holds(level[:knee], slack_db=2))
 
 
 def _ceiling(level: Array) -> Array:
@@ -90,7 +90,7 @@ def _knee(level: Array, fall_db: float) -> int | None:
     return max(knee, int(np.searchsorted(depth, -usual)) - 1)  # not just the last beat's peak
 
 
-def _holds(level: Array) -> bool:
+def _holds(level: Array, slack_db: float = 0.5) -> bool:
     """Whether the later part of a held note stays up."""
     late = level[len(level) // 3 :]
     if len(late) < 10:
@@ -98,5 +98,5 @@ def _holds(level: Array) -> bool:
     first, second = (float(np.percentile(half, 85)) for half in np.array_split(late, 2))
     apart_s = len(late) * STEP_S / 2
     beats = np.maximum.accumulate(late[::-1])[::-1] - late
-    allowed_db = 0.5 + (1.5 if second < -6 else 3) * apart_s + min(float(beats.max()), 4)
+    allowed_db = slack_db + (1.5 if second < -6 else 3) * apart_s + min(float(beats.max()), 4)
     return second > -24 and first - second < allowed_db

@@ -13,7 +13,8 @@ from synth_backends.audio import Array
 from synth_backends.notes import Note, hz_of
 
 MOST_EXCERPTS = 3
-_LONGEST_S = 2.0
+_LONGEST_S = 1.5
+_TAIL_S = 0.6
 _GUARD_S = 0.006
 """Left out before the next onset, whose attack may begin a little early."""
 
@@ -46,7 +47,7 @@ def transcribed(
     for played in chosen:
         seconds = max(played.end - played.start - _GUARD_S, 0.02)
         if len(phrase) > 1:
-            seconds = min(seconds, _LONGEST_S, max(note.hold for note in played.notes) + 1)
+            seconds = min(seconds, _LONGEST_S, max(note.hold for note in played.notes) + _TAIL_S)
         notes = tuple(replace(note, start=note.start - played.start) for note in played.notes)
         released = played.released and max(note.end for note in notes) < seconds
         if not released:
@@ -63,7 +64,7 @@ def transcribed(
 def _merits(sound: Sound, phrase: list[Played]) -> Array:
     """High for a sure, fairly long note that follows no loud tail and sounds like the others."""
     starts = np.array([played.start for played in phrase]) - sound.start_s
-    lengths = np.array([played.end - played.start for played in phrase])
+    lengths = np.array([max(played.end - played.start, 0.01) for played in phrase])
     heads = [sound.between(t, t + min(n, 0.25)) for t, n in zip(starts, lengths, strict=True)]
     level = np.array([_level_db(head) for head in heads])
     tail = np.array([_level_db(sound.between(t - 0.03, t - 0.005)) for t in starts])
@@ -72,20 +73,26 @@ def _merits(sound: Sound, phrase: list[Played]) -> Array:
     colours = np.array([_colour(h, p.notes[0].pitch) for h, p in zip(heads, phrase, strict=True)])
     odd = np.abs(colours - np.median(colours, axis=0)).mean(axis=1) / 4
     odd += np.abs(level - np.percentile(level, 65)) / 12
-    long = np.log2(np.clip(lengths / np.median(lengths), 0.25, 2.5))
+    heard = np.minimum(lengths, [played.notes[0].hold + 0.15 for played in phrase])
+    typical = np.exp(np.average(np.log(heard), weights=heard))  # of the notes that fill the time
+    long = np.log2(np.clip(heard / typical, 0.25, 1.5))
     trust = np.array([played.trust for played in phrase])
     merits: Array = 2 * trust + 0.6 * clean + 0.5 * long - odd
     return merits
 
 
 def _chosen(phrase: list[Played], merits: Array) -> list[Played]:
-    """The best, then the best at other pitches: far apart, and one with its release if any has."""
+    """The best, then the best at other pitches: far apart, and one that shows its tail.
+
+    Without a tail, search is free to invent a long release or a reverb.
+    """
     lowest = np.array([min(note.pitch for note in played.notes) for played in phrase])
-    released = np.array([played.released for played in phrase])
+    tails = np.array([p.released * (p.end - max(n.end for n in p.notes)) for p in phrase])
+    tails = np.clip(tails / (_TAIL_S / 2), 0, 1)
     picks = [int(np.argmax(merits))]
     while len(picks) < MOST_EXCERPTS:
         apart = np.abs(lowest[:, None] - lowest[picks]).min(axis=1)
-        worth = merits + np.minimum(apart, 9) / 12 + 0.5 * released * (not released[picks].any())
+        worth = merits + np.minimum(apart, 9) / 12 + 2 * np.maximum(tails - tails[picks].max(), 0)
         worth[(apart < 0.6) | (merits < merits.max() - 2)] = -np.inf
         if not np.isfinite(worth).any():
             break

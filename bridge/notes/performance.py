@@ -50,6 +50,12 @@ def _later(seconds: float, note: Note, _: _Place) -> Note:
     return replace(note, start=start, hold=max(note.end - start, _SHORTEST_S))
 
 
+def _sharper(semitones: float, note: Note, _: _Place) -> Note:
+    key = round(note.pitch)
+    own = min(max(note.pitch - key + semitones, -0.45), 0.45)
+    return replace(note, pitch=min(max(round(key + own, 2), 0), 127))
+
+
 def _harder(steps: int, note: Note, _: _Place) -> Note:
     return replace(note, velocity=min(max(note.velocity + steps, 1), 127))
 
@@ -57,21 +63,24 @@ def _harder(steps: int, note: Note, _: _Place) -> Note:
 _ROUNDS: Sequence[tuple[Callable[..., Note], tuple[float, ...]]] = (
     (_louder, (40, 20)),
     (_longer, (0.7, 1.4)),
-    (_later, (-0.008, 0.008)),
+    (_later, (-0.012, 0.012)),
+    (_harder, (-12, 12)),
     (_longer, (0.85, 1.18)),
-    (_louder, (50, 25)),
-    (_later, (-0.004, 0.004)),
+    (_later, (-0.005, 0.005)),
     (_longer, (0.5, 4.0)),
-    (_harder, (-7, 7)),
-    (_longer, (0.92, 1.09)),
+    (_sharper, (-0.12, 0.12)),
     (_later, (-0.002, 0.002)),
+    (_harder, (-6, 6)),
+    (_later, (-0.008, 0.008)),
+    (_longer, (0.92, 1.09)),
+    (_louder, (50, 25)),
 )
 
 
 def fit_performance(
     synth: Synth, patch: Patch, clip: Audio, *, deadline: float | None
 ) -> Performance:
-    """`patch.performance`, with the same pitches, played more like `clip`.
+    """`patch.performance`, with the same keys, played more like `clip`.
 
     It stops before `deadline` (`time.perf_counter()`), but always renders once, to fit the gain.
     With None, it runs every round and repeats exactly.
@@ -113,12 +122,17 @@ def _improved(
 
     takes = [take, *pool.map(played, versions[1:])]
     errors = np.array([by_strike(listener.errors(each)) for each in takes])
-    errors[0] *= 0.997  # a note moves only for a reason
+    errors[0] *= 0.97 if _retunes(versions) else 0.997  # a note moves only for a reason
     picks = errors.argmin(axis=0)[strike_of]
     if not picks.any():
         return take
     mixed = listener.regained(played([versions[pick][i] for i, pick in enumerate(picks)]))
     return min(take, mixed, key=listener.error)
+
+
+def _retunes(versions: list[tuple[Note, ...]]) -> bool:
+    """Whether pitches differ, which costs the MIDI file a bend for every note that moves."""
+    return len({tuple(note.pitch for note in version) for version in versions}) > 1
 
 
 def _untangled(notes: Sequence[Note]) -> tuple[Note, ...]:

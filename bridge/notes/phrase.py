@@ -16,7 +16,7 @@ from bridge.notes.tuning import body_pitch, offset_from, shared_offset
 from synth_backends.errors import PatchbridgeError
 from synth_backends.notes import DEFAULT_VELOCITY, Note, hz_of
 
-_IN_TUNE = 0.06
+_IN_TUNE, _CHORD_IN_TUNE = 0.06, 0.12
 """Semitones: nearer to its key than this, a note carries no intonation of its own."""
 _TOGETHER_S = 0.04
 _DB_PER_DECADE_OF_VELOCITY = 40
@@ -41,7 +41,7 @@ def heard_phrase(sound: Sound, strikes: list[Strike]) -> Transcription:
             Note(pitch, velocity, sound.start_s + strike.start, off_s or strike.seconds)
             for pitch in _keys(strike, offset)
         )
-        trust = strike.sureness * min(strike.strength, 1)
+        trust = strike.sureness * min(strike.strength, 1) * max(1 - strike.hidden, 0.5)
         end = sound.start_s + strike.end
         phrase.append(Played(notes, end, shape.sustained and pitched, off_s is not None, trust))
     found = transcribed(sound, phrase, 100 * offset, pitched=pitched)
@@ -95,13 +95,15 @@ def given_phrase(sound: Sound, given: Sequence[Note]) -> Transcription:
 
 
 def _keys(strike: Strike, offset: float) -> list[float]:
-    """A chord's whole keys, or one note's key and intonation."""
-    keys = sorted({float(round(pitch - offset)) for pitch in strike.pitches})
-    own = strike.pitches[0] - offset - keys[0]
-    is_clear = strike.seconds * hz_of(keys[0]) > 12 and strike.sureness > 0.5
-    if len(keys) == 1 and is_clear and abs(own) > _IN_TUNE:
-        return [keys[0] + round(min(max(own, -0.45), 0.45), 2)]
-    return keys
+    """Each pitch's key, with its own intonation where that is clear."""
+    least = _IN_TUNE if len(strike.pitches) == 1 else _CHORD_IN_TUNE
+    keys = {}
+    for pitch in strike.pitches:
+        key = round(pitch - offset)
+        own = min(max(pitch - offset - key, -0.45), 0.45)
+        is_clear = strike.seconds * hz_of(key) > 12 and strike.sureness > 0.5 and abs(own) > least
+        keys[key] = round(key + own * is_clear, 2)
+    return list(keys.values())
 
 
 def _on_drum_keys(sound: Sound, strikes: list[Strike]) -> list[Strike]:

@@ -20,6 +20,7 @@ _OVERTONES = (12, 19, 24, 28, 31, 36)
 class Strike:
     """From one onset to the next, in a `Sound`'s time. `strength` is the onset's, up to about 1.
 
+    `rise_db` is from just before it to its peak, `level_db`.
     `pitches` are as they sound, lowest first. `sureness` is the chance that they are right.
     """
 
@@ -27,9 +28,12 @@ class Strike:
     end: float
     strength: float
     level_db: float
+    rise_db: float
     pitches: tuple[float, ...]
     sureness: float
     hearing: Hearing
+    hidden: float = 0.0
+    """The strength of the strongest onset within it that was not believed."""
 
     @classmethod
     def heard(cls, sound: Sound, start: float, end: float, strength: float = 1.0) -> "Strike":
@@ -37,7 +41,9 @@ class Strike:
         chosen = _chord(hearing) or [0]
         pitches = tuple(sorted(float(hearing.pitches[i]) for i in chosen))
         sureness = float(hearing.chances[chosen].mean())
-        return cls(start, end, strength, _peak_db(sound, start, end), pitches, sureness, hearing)
+        level_db = _peak_db(sound, start, end)
+        rise_db = level_db - _peak_db(sound, start - 0.035, start + 0.01)
+        return cls(start, end, strength, level_db, rise_db, pitches, sureness, hearing)
 
     @property
     def seconds(self) -> float:
@@ -68,7 +74,7 @@ def find_strikes(sound: Sound) -> list[Strike]:
         for (time, strength), end in zip(onsets, ends, strict=True)
     ]
     strikes = _without_noises(_joined(sound, parts))
-    if len(strikes) > 1 and not _is_phrase(sound, strikes):
+    if len(strikes) > 1 and not _is_phrase(strikes):
         strikes = [Strike.heard(sound, strikes[0].start, sound.seconds)]
     chords = sum(len(strike.pitches) > 1 for strike in strikes)
     if chords < len(strikes) / 3:  # in a melody, a doubtful chord is a note and a tail
@@ -114,21 +120,33 @@ def _moves(before: Strike, after: Strike) -> bool:
     )
 
 
+def _damps(sound: Sound, before: Strike, after: Strike) -> bool:
+    """Whether `after` is only the thud of `before` being stopped: no louder, and gone at once."""
+    if after.rise_db > 0 or after.level_db > before.level_db - 4 or after.seconds < 0.11:
+        return False
+    return _peak_db(sound, after.start + 0.07, after.start + 0.115) < after.level_db - 12
+
+
 def _joined(sound: Sound, parts: list[Strike]) -> list[Strike]:
-    """A faint onset stands only where the pitch moves."""
+    """A faint onset stands only where the pitch moves or the level jumps."""
     quiet = max(part.level_db for part in parts) - _QUIET_DB
     groups = [[parts[0]]]
     for part in parts[1:]:
         longest = max(groups[-1], key=lambda other: other.seconds * other.sureness)
-        needed = _FAINT_ONSET if _moves(longest, part) else 0.45
+        needed = _FAINT_ONSET if _moves(longest, part) or part.rise_db > 4 else 0.35
         if part.seconds < 0.065:
             needed = 0.6
-        if part.strength >= needed and part.level_db > quiet:
+        if part.strength >= needed and part.level_db > quiet and not _damps(sound, longest, part):
             groups.append([part])
         else:
             groups[-1].append(part)
     return [
-        Strike.heard(sound, first.start, rest[-1].end, first.strength) if rest else first
+        replace(
+            Strike.heard(sound, first.start, rest[-1].end, first.strength),
+            hidden=max(part.strength for part in rest),
+        )
+        if rest
+        else first
         for first, *rest in groups
     ]
 
@@ -148,7 +166,7 @@ def _without_noises(strikes: list[Strike]) -> list[Strike]:
     return kept
 
 
-def _is_phrase(sound: Sound, strikes: list[Strike]) -> bool:
+def _is_phrase(strikes: list[Strike]) -> bool:
     """A scoop, a change of bow, beating, tremolo or an echo must not turn one note into several."""
     evidence = 0.0
     for before, after in pairwise(strikes):
@@ -156,7 +174,6 @@ def _is_phrase(sound: Sound, strikes: list[Strike]) -> bool:
         if _moves(before, after):
             evidence += strength * (2 if min(before.seconds, after.seconds) > 0.13 else 0.6)
         elif strength > 0.65 and after.level_db > strikes[0].level_db - 6:
-            rise_db = after.level_db - _peak_db(sound, after.start - 0.035, after.start + 0.01)
-            is_struck = rise_db > 8 and before.seconds > 0.1
+            is_struck = after.rise_db > 8 and before.seconds > 0.1
             evidence += strength**2 * (1.3 if is_struck else 0.4)
     return evidence >= 1
