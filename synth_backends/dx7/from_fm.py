@@ -11,14 +11,14 @@ from synth_backends.contours import contour, held_times
 from synth_backends.dsp import operators as fm
 from synth_backends.dx7 import units
 from synth_backends.dx7.algorithms import ALGORITHMS, Algorithm
-from synth_backends.dx7.envelope import STEP_DB, fit_envelope, level_of, rate_of
+from synth_backends.dx7.envelope import fit_envelope, level_of, rate_of
 from synth_backends.dx7.knobs import KNOBS
 from synth_backends.knobs import Params
 from synth_backends.patch import Patch
 
 _ORDERS = np.array(list(itertools.permutations(range(6))))
 _QUIETEST = 2e-3
-_VOICES = 4
+_WIRINGS = 2
 
 
 def voices_from_fm(matched: Patch, analysis: NoteAnalysis) -> list[Params]:
@@ -49,19 +49,30 @@ def voices_from_fm(matched: Patch, analysis: NoteAnalysis) -> list[Params]:
             | {"output": level_of(db_of(peaks[n])) if peaks[n] > _QUIETEST else 0}
         )
     swing = matched.number("feedback") * fm.FULL_FEEDBACK
-    loop_db = (operators[5]["output"] - 99) * STEP_DB
-    feedback = 8 + math.log2(swing / units.FULL_INDEX + 1e-9) - loop_db / 6.02
-    shared = _movement(matched) | {"feedback": round(feedback)}
-
     voices = []
     for algorithm, order in _wirings(targets, peaks, swing):
-        voice = shared | {"algorithm": algorithm.name}
+        voice = _movement(matched) | {"algorithm": algorithm.name}
         for operator, place in zip(operators, order, strict=True):
             voice |= {f"op{place + 1}_{name}": value for name, value in operator.items()}
-        if order[5] + 1 != algorithm.feedback_from:
-            voice["feedback"] = 0
-        voices.append(KNOBS.clamped(voice))
-    return voices
+        if swing and order[5] + 1 == algorithm.feedback_from:
+            voices += _with_feedback(voice, algorithm, swing)
+        else:
+            voices.append(voice)
+    return [KNOBS.clamped(voice) for voice in voices]
+
+
+def _with_feedback(voice: Params, algorithm: Algorithm, swing: float) -> list[Params]:
+    """Feedback moves in steps of 6 dB; its operator's level can make up the rest."""
+    output = f"op{algorithm.feedback_from}_output"
+    level = float(voice[output])
+    exact = 8 + math.log2(swing / units.FULL_INDEX) + (99 - level) / 8
+    exact += 2 * (algorithm.name == "32")  # the engine weakens a carrier's feedback
+    steps = {min(round(exact + shift), 7) for shift in (-0.5, 0.5)}
+    return [
+        voice | {"feedback": step, output: level + share * 8 * (exact - step)}
+        for step in sorted(steps)
+        for share in (0, 0.5, 1)
+    ]
 
 
 def _wirings(
@@ -82,7 +93,7 @@ def _wirings(
         loops &= algorithm.feedback_from == algorithm.feedback_to
         costs += ~loops * (swing * weights[5] + 1e-3)
         ranked.append((float(costs.min()), number, algorithm, _ORDERS[costs.argmin()]))
-    return [(algorithm, order) for _, _, algorithm, order in sorted(ranked)[:_VOICES]]
+    return [(algorithm, order) for _, _, algorithm, order in sorted(ranked)[:_WIRINGS]]
 
 
 def _movement(matched: Patch) -> Params:

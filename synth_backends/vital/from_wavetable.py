@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from synth_backends.analog import frame_fit
 from synth_backends.analog.frames import Frames, waves
 from synth_backends.analysis import NoteAnalysis
 from synth_backends.audio import Array
@@ -16,7 +17,6 @@ from synth_backends.knobs import Params
 from synth_backends.patch import Patch
 from synth_backends.vital.envelope import envelope, fit_envelope
 from synth_backends.vital.knobs import KNOBS
-from synth_backends.vital.refit import corrected
 from synth_backends.vital.sources import NOISE_HZ, SINE, Sources, noise_level
 
 _SAME_KNOBS = (
@@ -146,8 +146,24 @@ def _frames(matched: Patch, params: Params, analysis: NoteAnalysis, times: Array
     wanted = _built_in_tone(matched, analysis, times, hz) + 1e-5
     misses = 20 * np.log10(wanted / (_vital_tone(params, analysis, times, hz) + 1e-5))
     weights = np.gradient(times)[:, None] * np.minimum(wanted / wanted.max(0), 0.03)
-    frames = corrected(frames, times / matched.number("scan_s"), misses.clip(-60, 24), weights)
+    frames = _raised(frames, times / matched.number("scan_s"), misses.clip(-60, 24), weights)
     return replace(frames, phases=frames.phases + numbers * matched.number("phase"))
+
+
+def _raised(frames: Frames, scan: Array, misses_db: Array, weights: Array) -> Frames:
+    """Frames raised to make up, as well as crossfading allows, misses shaped (scan, harmonics)."""
+    count = len(frames.positions)
+    shares = frame_fit.shares(frames.positions, scan)
+    normal = np.einsum("th,tf,tg->hfg", weights, shares, shares, optimize=True)
+    steps = np.diff(np.eye(count), axis=0)
+    # A frame that is hardly heard follows its neighbours.
+    normal += (weights.sum(0)[:, None, None] + 1e-9) * (
+        2e-3 * steps.T @ steps + 1e-5 * np.eye(count)
+    )
+    pull = (weights * misses_db).T @ shares
+    change = np.linalg.solve(normal, pull[..., None])[..., 0].T
+    change = change.clip(misses_db.min(), misses_db.max())
+    return replace(frames, levels_db=frames.levels_db + change)
 
 
 def _unisons(matched: Patch, frames: Frames) -> list[tuple[Params, dict[str, Frames]]]:
@@ -155,8 +171,8 @@ def _unisons(matched: Patch, frames: Frames) -> list[tuple[Params, dict[str, Fra
     count, spread = int(matched.number("unison_voices")), matched.number("unison_detune_cents")
     stack: Params = {"unison_voices": count, "unison_detune_cents": spread}
     ways = [(stack | {"unison_blend": matched.number("unison_blend") ** 2 * 0.8}, {"osc1": frames})]
-    if count == 1:
-        return ways
+    if count == 1 or matched.number("unison_blend") < 0.03:
+        return [({}, {"osc1": frames})]
     first = -spread / 2 if count == 2 else 0.0
     step = spread / max(count - 1, 1)
     cents = [0, spread] if count == 2 else [0, step, -step]

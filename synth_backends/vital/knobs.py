@@ -5,6 +5,7 @@ oscillators 2 and 3, noise ------+   each with an envelope of its own; may skip 
 """
 
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -21,6 +22,7 @@ Law = tuple[Callable[[float], float], Callable[[float], float]]
 """From a knob's value to Vital's, and back."""
 
 _SAME: Law = (float, float)
+_OPPOSITE: Law = (operator.neg, operator.neg)
 _TIME: Law = (lambda s: s**0.25, lambda x: x**4)
 _OCTAVES: Law = (math.log2, math.exp2)
 _PERIOD: Law = (lambda s: -math.log2(s), lambda x: 2**-x)
@@ -80,7 +82,7 @@ def _envelope(name: str, group: str, envelope: str, sustain: float) -> list[Cont
         release = replace(release, knob=replace(release.knob, searched=False))
     return [
         time("attack", 0.002, 0.0005, "Time to the top", 73),
-        Control(_bend(f"{name}_attack_bend", group, 0.0), f"{envelope}_attack_power"),
+        Control(_bend(f"{name}_attack_bend", group, 0.0), f"{envelope}_attack_power", _OPPOSITE),
         time("decay", 1.0, 0.005, "Time to the sustain level", 75),
         Control(_bend(f"{name}_decay_bend", group, -2.0), f"{envelope}_decay_power"),
         Control(level, f"{envelope}_sustain"),
