@@ -13,7 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from bridge.decoding import holds_audio
+from synth_backends.audio import Audio
 from tests.fronts.browser import chromium, encoded, open_page, serving, until
+from tests.fronts.sounds import saved
 
 TIMER = """
 window.timed = async (act, done) => {
@@ -79,8 +81,8 @@ def main():
         first_sound(page, clips[-1])  # waits for the server to finish starting
         report("drop to first audible match", [first_sound(page, clip) for clip in clips], 2000)
         page.uncheck("#audition")
-        page.click("#starters button[data-key*=lead]")
-        page.wait_for_selector("#starters [aria-current=true]")
+        saw = 0.2 * sum(np.sin(np.arange(44_100) * k / 32) / k for k in range(1, 40))
+        first_sound(page, saved(Path(data, "held.wav"), Audio.from_mono(saw, 44_100)))
         page.wait_for_timeout(1000)
         keys_ms, knobs_ms = zip(*(key_and_knob(page) for _ in range(asked.turns)), strict=True)
         report("key to sound", keys_ms)

@@ -32,6 +32,8 @@ def printable(text: object) -> str:
 def failure_in_words(error: Exception) -> str:
     if isinstance(error, PatchbridgeError):
         return printable(error)
+    if isinstance(error, OSError) and error.filename:
+        return printable(f"{error.filename}: {error.strerror}. Check the path.")
     if isinstance(error, MemoryError):
         return "Out of memory. Select a shorter part, or close other programs."
     return printable(

@@ -90,15 +90,10 @@ class Take:
 
 
 def idle_knobs(patch: Patch) -> list[str]:
-    """The knobs of sections that are switched off, other than those that would switch them on."""
-    synth = get_synth(patch.synth)
-    resting = {knob.group for knob in synth.knobs if patch.params[knob.name] == knob.off}
-    audible = set(synth.audible_knobs(patch))
-    return [
-        knob.name
-        for knob in synth.knobs
-        if knob.group in resting and knob.searched and knob.off is None and knob.name not in audible
-    ]
+    """The knobs of sections that are switched off."""
+    knobs = get_synth(patch.synth).knobs
+    off = {knob.name for knob in knobs if patch.params[knob.name] == knob.off}
+    return [knob.name for knob in knobs if knob.needs and off.issuperset(knob.needs)]
 
 
 def target_of(clip: Clip, part: FileOptions) -> Audio:

@@ -60,7 +60,7 @@ function sound(side, at) {
 /** Swap one side's sound without losing the place. */
 export function load(name, loaded) {
   const side = sides[name];
-  const first = !sides.clip.source && !sides.match.source;
+  const first = !sides[state.side].source; // nothing is heard yet, so begin at the attack
   silence(side);
   side.sound = loaded;
   if (!state.playing || !loaded) return;
