@@ -38,7 +38,9 @@ def main() -> None:
     options = MatchOptions(synth=given.synth, seconds=given.seconds, evals=given.evals)
     print(f"{'clip':32}{'synth':>12}{'match':>7}{'sfizz':>7}{'loss':>7}{'CPU s':>7}{'MB':>5}")
     losses = []
-    for path in sorted(filter(holds_audio, given.clips.glob(f"*{given.only}*"))):
+    for path in sorted(filter(holds_audio, given.clips.iterdir())):
+        if given.only not in path.name:
+            continue
         with tempfile.TemporaryDirectory() as scratch:
             losses.append(score(path, options, given.patches or Path(scratch), Path(scratch)))
     within = sum(loss <= TARGET_DB for loss in losses)
