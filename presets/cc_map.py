@@ -74,11 +74,15 @@ class Binding:
 
 @dataclass(frozen=True)
 class CcMap:
-    """`bindings` are sent and received; `aliases` are only received. `channel` is 1 to 16."""
+    """`bindings` are sent and received; `aliases` are only received. `channel` is 1 to 16.
+
+    `passed_over` are the knobs that the map's file names and this synth lacks.
+    """
 
     bindings: tuple[Binding, ...]
     aliases: tuple[Binding, ...] = ()
     channel: int = 1
+    passed_over: tuple[str, ...] = ()
 
     def messages(self, params: Mapping[str, Value]) -> list[bytes]:
         """The control changes that set those of `params` that this map knows."""

@@ -72,7 +72,7 @@ def cc_map_from_toml(text: str, knobs: KnobTable, *, any_synth: bool = False) ->
         for one in (entry if isinstance(entry, list) and entry else [entry])
     ]
     _check_clashes(bindings)
-    return CcMap(tuple(bindings), channel=channel)
+    return CcMap(tuple(bindings), (), channel, tuple(n for n in entries if n not in knobs))
 
 
 def default_map_toml(knobs: KnobTable) -> str:

@@ -65,6 +65,7 @@ class Watch:
             try:
                 if entry := self._matcher.finish_early():
                     self._report(entry)
+                    tell("Stopped; that is the best so far. Bounce the clip again for more.")
             except PatchbridgeError as error:
                 tell(str(error))
 

@@ -1,6 +1,7 @@
 """The clips that wait to be matched, and the background process that matches them in turn."""
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,6 +15,8 @@ from bridge.outputs import FileOptions, match_file
 from synth_backends.errors import PatchbridgeError
 
 ORIGIN = "watch"
+
+_FINISHING_S = 8.0
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,6 @@ class Matcher:
     def poll(self) -> tuple[Job, Entry] | None:
         """A match that has just finished, if any. Raises for a clip that has just failed."""
         if finished := self._finished(0):
-            finished[0].on_matched()
             return finished
         while not self._worker.busy and (waiting := self._fresh or self._backlog):
             if (job := waiting.popleft()).is_wanted():
@@ -59,9 +61,10 @@ class Matcher:
         return None
 
     def finish_early(self) -> Entry | None:
-        """The best so far of the running match. Its clip is matched in full at the next start."""
+        """The best so far of the running match, unless that is still a long way off."""
         self._worker.stop()
-        while self._job is not None:
+        deadline = time.monotonic() + _FINISHING_S
+        while self._job is not None and time.monotonic() < deadline:
             if finished := self._finished(0.1):
                 return finished[1]
         return None
@@ -79,7 +82,10 @@ class Matcher:
             raise PatchbridgeError(f"{job.path}: {error}") from error
         finally:
             self._job = job if self._worker.busy else None
-        return (job, entry) if job and entry else None
+        if not (job and entry):
+            return None
+        job.on_matched()
+        return job, entry
 
 
 def _warm_up(options: FileOptions, *, report: Report, stop: threading.Event) -> None:

@@ -103,8 +103,8 @@ class AudioPort:
         self._callback: Callable[[Array, bool], None] | None = None
         self._failure: Exception | None = None
         self._closing: threading.Thread | None = None
-        self._blocks = self._blocks_seen = 0
-        self._seen_at = time.monotonic()
+        self._was_called = False
+        self._checked_at = self._stalled_s = 0.0
         portaudio = _portaudio()
         opener = portaudio.OutputStream if direction == "output" else portaudio.InputStream
         for tried in dict.fromkeys((rate or self.device.rate, self.device.rate, 48_000, 44_100)):
@@ -132,15 +132,16 @@ class AudioPort:
                 self._stream.start()
         except _portaudio().PortAudioError as error:
             raise self._refused(error) from error
-        self._seen_at = time.monotonic()
 
     def check(self) -> None:
         """Raise what went wrong in the callback, or that the device has stopped calling it."""
         if self._failure is not None:
             raise self._failure
-        if self._blocks != self._blocks_seen:
-            self._blocks_seen, self._seen_at = self._blocks, time.monotonic()
-        elif time.monotonic() - self._seen_at > _STALLED_S:
+        before, self._checked_at = self._checked_at, time.monotonic()
+        waited_s = min(self._checked_at - before, 0.5)  # the whole process may have been suspended
+        self._stalled_s = 0.0 if self._was_called else self._stalled_s + waited_s
+        self._was_called = False
+        if self._stalled_s > _STALLED_S:
             raise PatchbridgeError(
                 f"The audio {self._direction} {self.device.label} has stopped. "
                 "Reconnect it, and start again."
@@ -158,7 +159,7 @@ class AudioPort:
                 atexit.unregister(getattr(_portaudio(), "_exit_handler", self.close))
 
     def _on_block(self, block: Array, frames: int, times: object, status: Any) -> None:
-        self._blocks += 1
+        self._was_called = True
         if self._direction == "output":
             block.fill(0)
         try:

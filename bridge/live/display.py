@@ -83,6 +83,8 @@ class Panel:
         row.append("  pedal" * (controls.get("sustain", 0) >= 0.5))
         if bend := controls.get("bend"):
             row.append(f"  bend {bend:+.2f}")
+        if (volume := self._player.engine.decoder.volume * controls.get("expression", 1)) < 1:
+            row.append(f"  volume {volume:.0%}")
         return row
 
     def _meters(self) -> Text:

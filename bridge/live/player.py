@@ -57,7 +57,7 @@ class Player:
     ) -> None:
         self.options, self._tell = options, tell
         self.edits = Edits(patch, path)
-        self.messages = PatchMessages(patch, options.map_path, any_synth=options.any_synth)
+        self.messages = self._messages_for(patch)
         self.last_turned: str | None = None
         self._edition = 0
         self._unforwarded: set[str] = set()
@@ -174,7 +174,7 @@ class Player:
             yield from ((VIRTUAL, port) for port in self.keyboards.virtual)
 
     def _switch(self, patch: Patch, path: Path, stream: Stream) -> None:
-        messages = PatchMessages(patch, self.options.map_path, any_synth=self.options.any_synth)
+        messages = self._messages_for(patch)
         self._keep_edits()
         self.edits, self.messages = Edits(patch, path), messages
         self.last_turned, self._unsampled = None, False
@@ -182,6 +182,13 @@ class Player:
         self._edition += 1
         self.engine.later(self.engine.load_patch, stream, messages.cc_map, self._edition)
         self._tell(f"The keyboard now plays {patch.name}.")
+
+    def _messages_for(self, patch: Patch) -> PatchMessages:
+        map_path = self.options.map_path
+        messages = PatchMessages(patch, map_path, any_synth=self.options.any_synth)
+        if lacking := ", ".join(messages.cc_map.passed_over):
+            self._tell(f"{map_path}: {patch.synth} has no {lacking}. The rest of the map applies.")
+        return messages
 
     def _keep_edits(self) -> None:
         self._collect_turns()

@@ -9,6 +9,7 @@ from synth_backends.multisample.zones import RELEASE_SLOPE, Release
 _RANGE_DB = 60.0
 _TIMES = np.geomspace(0.012, 60, 64)
 _TAIL_SHARES = (0.5, 0.3, 0.18, 0.1, 0.05, 0.025, 0.012, 0.005)
+_TAIL_STEPS = 7  # of _TIMES: a tail is at least 2.5 times as long
 _WORTH_A_TAIL = 0.8
 """A tail doubles the sampler's voices, so it has to cut the error to this part."""
 
@@ -36,8 +37,8 @@ def fit_release(held: Array, released: Array, off: int, rate: int) -> tuple[Rele
     single = int(alone.argmin())
     best: tuple[Release, ...] = (Release(1.0, float(_TIMES[single])),)
     least = alone[single] * _WORTH_A_TAIL - 0.1 * rate / HOP
-    slow = np.arange(single, len(_TIMES), 2)
-    for fast in range(single, -1, -3):
+    for fast in range(min(single, len(_TIMES) - 1 - _TAIL_STEPS), -1, -3):
+        slow = np.arange(max(single, fast + _TAIL_STEPS), len(_TIMES), 2)
         for share in _TAIL_SHARES:
             paired = errors((1 - share) * decays[fast] + share * decays[slow])
             if paired.min() < least:

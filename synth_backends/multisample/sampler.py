@@ -92,12 +92,13 @@ class _Recorder:
                 f"{patch.name} is silent, so there is nothing to sample. Check its level knobs."
             )
         self._dies = loops.has_died(probe, rate) or loops.is_dying(probe, rate)
+        self._loop_room_s = loops.LOOP_ROOM_S
         if self._dies:
             seconds = 1.25 * last_above(levels, loops.SILENT_DB) / rate + 0.3
         else:
             # The crossfade begins only after the matched hold, so that much is the synth itself.
-            settled = loops.settling_time(probe, rate)
-            seconds = max(settled + loops.LOOP_ROOM_S, main.hold + 0.6)
+            settled, self._loop_room_s = loops.settling(probe, rate)
+            seconds = max(settled + self._loop_room_s, main.hold + 0.6)
         self._seconds = min(seconds, LONGEST_S)
         self._peak_s = (int(levels.argmax()) + 1) * len(probe) / len(levels) / rate
         # A release can only be measured while there is still sound to release.
@@ -113,7 +114,7 @@ class _Recorder:
             note = self._play(root, velocity, min(2 * seconds, LONGEST_S))  # low keys ring longer
         if loops.has_died(note, self._rate) or (self._dies and loops.is_dying(note, self._rate)):
             return loops.faded(note, self._rate), None
-        return loops.looped(note, self._rate)
+        return loops.looped(note, self._rate, self._loop_room_s)
 
     def release(self, root: int, note: Array, loop_start: int | None) -> tuple[Release, ...]:
         released = self._play(root, self._main.velocity, self._hold + _RELEASE_S, self._hold)
