@@ -43,12 +43,15 @@ def main() -> None:
     parser.add_argument("--only", default=",".join(PARTS))
     parser.add_argument("--seconds", type=float, default=10, help="of each measurement")
     parser.add_argument("--minutes", type=float, default=10, help="of dense MIDI")
+    parser.add_argument("--cpu-time", action="store_true", help="for `load` on a busy machine")
     given = parser.parse_args()
     parts = given.only.split(",")
     if "load" in parts:
         print(f"Share of the block's time for {LANES} voices (target: p99 at most 25%)")
         for synth in (synth for synth in map(get_synth, SYNTH_NAMES) if synth.streams):
-            print_load(synth, given.seconds)
+            print_load(
+                synth, given.seconds, time.thread_time if given.cpu_time else time.perf_counter
+            )
     if "memory" in parts:
         print_memory(given.minutes)
     with tempfile.TemporaryDirectory() as scratch:
@@ -65,7 +68,7 @@ def rig(patch: Patch) -> tuple[Engine, Cable]:
     return Engine(open_ready(patch, RATE, BLOCK), cc_map, RATE, lambda: [("in", cable)]), cable
 
 
-def block_times(patch, blocks, *, paced, turning=False, clock=time.perf_counter):
+def block_times(patch, blocks, *, paced, clock, turning=False):
     """The callback's whole time, as shares of a block. The chord is struck again each second."""
     (engine, cable), out, times = rig(patch), np.zeros((BLOCK, 2), np.float32), []
     for block in range(blocks + LANES):
@@ -97,10 +100,12 @@ def heaviest(synth: Synth) -> Patch:
     return patch.turned({"voice_mode": "poly"} if "voice_mode" in synth.knobs else {})
 
 
-def print_load(synth: Synth, seconds: float) -> None:
+def print_load(synth: Synth, seconds: float, clock) -> None:
     patch, row = heaviest(synth), f"  {synth.name:12}"
     for label, turning in (("held", False), ("turning CC 74", True)):
-        times = block_times(patch, round(seconds / BLOCK_S), paced=True, turning=turning)
+        times = block_times(
+            patch, round(seconds / BLOCK_S), paced=True, turning=turning, clock=clock
+        )
         row += f"  {label}: median {np.median(times):5.1%}, p99 {np.percentile(times, 99):5.1%}"
     print(row, flush=True)
 
@@ -171,9 +176,8 @@ def print_dropouts(clips: Path, scratch: Path, seconds: float) -> None:
             blocks = (time.monotonic() - began) / BLOCK_S
             watch.stop()
             count = int(watch.says("Dropouts").split()[-1].rstrip("."))
-        print(
-            f"Dropouts {'while matching' if matching else 'when idle'}: {count} in {blocks:.0f} blocks"
-        )
+        state = "while matching" if matching else "when idle"
+        print(f"Dropouts {state}: {count} in {blocks:.0f} blocks")
 
 
 if __name__ == "__main__":

@@ -25,6 +25,8 @@ def read_request(path: Path) -> ClipSource:
     if not isinstance(request, dict):
         raise PatchbridgeError(f"{path}: is not a clip request. Write one like {_EXAMPLE}.")
     version, clip = request.get("format", FORMAT), request.get("path")
+    if type(version) not in (int, float):
+        raise PatchbridgeError(f"{path}: format is {version!r}; give the number {FORMAT}.")
     if version != FORMAT:
         raise PatchbridgeError(
             f"{path}: has format {version!r}, and this patchbridge reads {FORMAT}. Upgrade it."

@@ -1,6 +1,7 @@
 """`patchbridge devices`"""
 
 from contextlib import closing
+from functools import partial
 from typing import Literal
 
 
@@ -14,10 +15,10 @@ def devices() -> None:
 
     out = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
     sections = (
-        ("Audio outputs", "--audio-out", lambda: _audio("output")),
-        ("Audio inputs", "--audio-in", lambda: _audio("input")),
-        ("MIDI inputs", "--midi-in", lambda: _midi("input")),
-        ("MIDI outputs", "--midi-out", lambda: _midi("output")),
+        ("Audio outputs", "--audio-out", partial(_audio, "output")),
+        ("Audio inputs", "--audio-in", partial(_audio, "input")),
+        ("MIDI inputs", "--midi-in", partial(_midi, "input")),
+        ("MIDI outputs", "--midi-out", partial(_midi, "output")),
     )
     for title, flag, listed in sections:
         out.print(Text.assemble((title, "bold"), (f"  {flag}", "dim")))
