@@ -26,7 +26,8 @@ _START_SHIFTS = np.array([-0.02, -0.008, -0.003, -0.0008, 0.0008, 0.003, 0.008, 
 class Line:
     """One line of descent. `pace` is the fall in loss that its next move is expected to bring.
 
-    `focus` holds the knobs that a leap disturbed, which settle first and alone.
+    `focus` holds the knobs that a leap disturbed, which settle first and alone. `sound` is
+    the render of `best`, if that is at hand.
     """
 
     space: Space
@@ -36,6 +37,7 @@ class Line:
     focus: Array | None = None
     moves: int = 0
     refit_wait: int = 0
+    sound: Array | None = None
     evolution: tuple[Cma, Array, Candidate] | None = field(default=None, repr=False)
 
     def copy(self) -> "Line":
@@ -67,49 +69,56 @@ def begin(scorer: Scorer, space: Space, guesses: list[Patch]) -> list[Line]:
     for guess in rank(scorer, space, guesses, Timing()):
         if len(chosen) < _GUESSES_FOLLOWED and not any(space.alike(guess, c) for c in chosen):
             chosen.append(guess)
-    return [Line(space, best, Slope.fresh(space), 0.1 * best.loss) for best in chosen]
+    return [Line(space, best, Slope.fresh(space), _first_pace(best)) for best in chosen]
+
+
+def _first_pace(guess: Candidate) -> float:
+    """A poor guess has more to gain."""
+    return guess.loss * min(0.07 + 0.008 * guess.loss, 0.15)
 
 
 def descend(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
-    """One Gauss-Newton step, after correcting the patch's data if that has been paying."""
-    space, before = line.space, line.best
-    if line.focus is None:
-        _refit(scorer, line)
-    knobs = space.smooth_knobs(line.best.patch)
-    affordable = int(min(scorer.allowance - 7, 1e6))
-    if line.focus is not None:
-        others = rng.permutation(np.setdiff1d(knobs, line.focus))
-        focus = np.intersect1d(line.focus, knobs)
-        knobs = np.concatenate([focus, others[: (LANES - 1 - len(focus)) % LANES]])
-    elif len(knobs) > affordable:
-        knobs = rng.permutation(knobs)[: max(affordable, 1)]
-    elif len(knobs) > LANES and (len(knobs) + 1) % LANES < 4:  # a last batch for so few is a waste
-        knobs = rng.permutation(knobs)[: (len(knobs) + 1) // LANES * LANES - 1]
-    if len(knobs):
-        line.best = newton_step(scorer, space, line.best, knobs, line.slope, rng)
-    fall = before.loss - line.best.loss
-    line.moves += 1
+    """One Gauss-Newton step, from freshly corrected data while that pays."""
+    before = line.best
+    start = _refitted(scorer, line) if line.focus is None else before
+    knobs = _knobs_to_turn(line, scorer.allowance, rng)
+    found = newton_step(scorer, line.space, start, knobs, line.slope, rng)
+    fall = max(before.loss - found.loss, 0.0)
+    if fall:
+        line.best, line.sound = found, scorer.sound_of(line.space, found)
     line.pace = 0.6 * fall + 0.3 * min(line.pace, max(2 * fall, 0.03 * before.loss))
+    if start is not before and not fall:
+        line.refit_wait, line.pace = 3, max(line.pace, 0.003 * before.loss)
+    line.moves += 1
     if line.focus is not None and line.moves >= 2:
         line.focus, line.pace = None, line.pace + 0.002 * before.loss
     return [line]
 
 
-def _refit(scorer: Scorer, line: Line) -> None:
-    space = line.space
-    if type(space.synth).refit is Synth.refit or space.fixed_data:
-        return
+def _refitted(scorer: Scorer, line: Line) -> Candidate:
+    """The line's best with the synth's corrections to its data. The step will score them."""
+    space, best = line.space, line.best
     line.refit_wait -= 1
-    for _ in range(0 if line.refit_wait > 0 else 3):
-        before = line.best
-        patches = space.synth.refit(before.patch, space.analyses[0], scorer.sound_of(space, before))
-        line.best = min(
-            [before, *rank(scorer, space, patches, before.timing)], key=lambda c: c.loss
-        )
-        if line.best.loss > 0.997 * before.loss:
-            line.refit_wait = 2
-        if line.best.loss > 0.96 * before.loss:
-            return
+    if type(space.synth).refit is Synth.refit or space.fixed_data or line.refit_wait > 0:
+        return best
+    sound = scorer.sound_of(space, best) if line.sound is None else line.sound
+    patches = space.synth.refit(best.patch, space.analyses[0], sound)
+    if len(patches) == 1 and space.synth.batch_size == LANES:
+        return replace(best, patch=patches[0], positions=space.positions(patches[0]))
+    return min([best, *rank(scorer, space, patches, best.timing)], key=lambda c: c.loss)
+
+
+def _knobs_to_turn(line: Line, allowance: float, rng: np.random.Generator) -> Array:
+    """All that can be heard, or the focus; made up or cut down to whole batches."""
+    knobs = rng.permutation(line.space.smooth_knobs(line.best.patch))
+    count = len(knobs)
+    if line.focus is not None:
+        focused = np.isin(knobs, line.focus)
+        knobs = np.concatenate([knobs[focused], knobs[~focused]])
+        count = -(-(int(focused.sum()) + 1) // LANES) * LANES - 1
+    elif count > LANES and (count + 1) % LANES < 4:
+        count = (count + 1) // LANES * LANES - 1
+    return knobs[: int(min(count, max(allowance - 7, 1)))]
 
 
 def leap(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
@@ -198,4 +207,4 @@ def retime(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
 def _offer(line: Line, candidate: Candidate) -> None:
     if candidate.loss < line.best.loss:
         line.pace = max(line.pace, 0.5 * (line.best.loss - candidate.loss))
-        line.best = candidate
+        line.best, line.sound = candidate, None

@@ -22,7 +22,7 @@ _LARGEST_PROBE = 0.04
 _DAMPINGS = np.array(
     [1, 1, 1 / 6, 6, 1 / 40, 40, 1 / 6, 6, 1, 1 / 40, 400, 1 / 300, 40, 1 / 6, 6, 1]
 )
-_STRIDES = np.array([1, 2, 1.5, 1.5, 1, 2, 0.7, 3, 3.5, 2, 2, 1, 0.7, 3, 0.5, 0.35])
+_STRIDES = np.array([1, 2, 1.5, 1.5, 1, 2, 0.7, 3, 3.5, 2, 2, 1, 0.7, 3, 0.5, 0.15])
 _SLOW_TRIALS = 6
 
 
@@ -51,7 +51,9 @@ def newton_step(
     slope: Slope,
     rng: np.random.Generator,
 ) -> Candidate:
-    """Turn `knobs` together. Returns `start` if no trial step beats it."""
+    """Turn `knobs` together. Returns the best trial step, which may be worse than `start`."""
+    if len(knobs) == 0:
+        return scorer.best_of(space, start.patch, start.positions[None], start.timing)
     here = start.positions[knobs]
     probes = slope.probes[knobs] * rng.choice([-1, 1], len(knobs))
     outside = (here + probes > space.high[knobs]) | (here + probes < space.low[knobs])
@@ -81,7 +83,7 @@ def newton_step(
     best = scorer.best_of(space, start.patch, trials, start.timing)
     if best.loss >= start.loss:
         slope.damping = min(slope.damping * 8, 1e3)
-        return start
+        return best
     winner = int(np.abs(trials - best.positions).sum(axis=1).argmin())
     slope.damping = float(np.clip(slope.damping * _DAMPINGS[winner] ** 0.7, 0.02, 1e3))
     return best

@@ -42,7 +42,7 @@ def _ring(number: int, peak: Peak, analysis: NoteAnalysis, unit: float) -> Param
 
 
 def dressings(analysis: NoteAnalysis, unit: float) -> list[Params]:
-    """One batch: the measured noise, rings, pitch movement and beating, each in or out.
+    """One batch: the measured noise, rings, pitch movement, and beating or click, in or out.
 
     `unit` is the clip's amplitude for an oscillator at 1.
     """
@@ -54,7 +54,8 @@ def dressings(analysis: NoteAnalysis, unit: float) -> list[Params]:
         vibrato if float(vibrato.get("lfo_pitch_cents", 0)) > 2 else {}
     )
     beating = next(iter(two_voice_settings(analysis)), {})
-    parts = [measured.noise_layer(analysis, 2, unit), rings, moving, beating]
+    noise = measured.noise_layer(analysis, 2, unit)
+    parts = [noise, rings, moving, beating if analysis.times[-1] > 0.6 else measured.click(analysis, unit)]
     return [
         base | {name: value for part in chosen for name, value in part.items()}
         for chosen in itertools.product(*([part, {}] if part else [{}] for part in parts))

@@ -25,6 +25,7 @@ from synth_backends.knobs import KnobTable, Params
 _KNOBS = KnobTable((*sections.AMP, *sections.PITCH_ENVELOPE, *sections.noise_layer(1, 2.0, 0.7)))
 _NOISE_SHAPE = tuple(k.name for k in _KNOBS if k.group == "noise 1" and k.off is None)
 _TUNING_REACH_CENTS = 30.0
+_WHITE_PER_HZ = 1 / 3 / (NOISE_REFERENCE_RATE / 2)
 
 
 def playable_limits(analysis: NoteAnalysis) -> Limits:
@@ -173,8 +174,7 @@ def _noise_fit(analysis: NoteAnalysis) -> tuple[Params, float]:
         "noise1_darken_octaves": (0, 6),
     }
     params = fit_knobs(_KNOBS, _NOISE_SHAPE, lambda t: errors(t)[0], limits, trials=128)
-    white = 1 / 3 / (NOISE_REFERENCE_RATE / 2)
-    return params, gain_of(float(errors(as_trial(params))[1][0])) / white**0.5
+    return params, gain_of(float(errors(as_trial(params))[1][0])) / _WHITE_PER_HZ**0.5
 
 
 def noise_layer(analysis: NoteAnalysis, number: int, unit: float) -> Params:
@@ -182,6 +182,14 @@ def noise_layer(analysis: NoteAnalysis, number: int, unit: float) -> Params:
     shape, level = _noise_fit(analysis)
     params = shape | {"noise1_level": level / unit}
     return {name.replace("1", str(number)): value for name, value in params.items()}
+
+
+def click(analysis: NoteAnalysis, unit: float) -> Params:
+    """Noise layer 1 as the short, bright burst that holds the treble of the first moments."""
+    treble = analysis.noise[analysis.times < 0.012][:, analysis.noise_hz > 1500]
+    density = float(np.exp(np.log(treble.max(axis=0)).mean()))
+    level = 3 * (density / _WHITE_PER_HZ) ** 0.5 / unit
+    return {"noise1_level": level, "noise1_decay_s": 0.015, "noise1_highcut_hz": 9000.0}
 
 
 def playing(analysis: NoteAnalysis) -> Params:
