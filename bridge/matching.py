@@ -22,7 +22,7 @@ from synth_backends.patch import Patch
 from synth_backends.registry import AUTO_SYNTHS, get_synth
 from synth_backends.synth import Synth
 
-_SCOUT_SHARE, _LONGEST_SCOUT_S, _SCOUT_EVALUATIONS = 0.2, 5.0, 1500
+_SCOUT_EVALUATIONS = 1500
 _REPORT_EVERY_S = 0.1
 
 
@@ -58,7 +58,7 @@ def match(
             _search(search, brief, synths, deadline, reporter.report)
         finally:
             search.close()
-        return reporter.best(thorough=not stop.is_set(), deadline=end)
+        return reporter.best(final=True, thorough=not stop.is_set(), deadline=end)
 
 
 def _synths(options: MatchOptions) -> list[Synth]:
@@ -90,9 +90,12 @@ def _search(
     options, scouted = brief.options, None
     if (name := synths[0].matched_first) and not options.start_from:
         scout, now = get_synth(name), time.perf_counter()
-        until = deadline and now + min(_SCOUT_SHARE * (deadline - now), _LONGEST_SCOUT_S)
+        until = deadline and now + synths[0].matched_first_share * (deadline - now)
         budget = Budget(until, options.evals and _SCOUT_EVALUATIONS)
-        start = Space(scout, brief.analyses, {}), partial(_guesses, scout, brief, None)
+        start = (
+            Space(scout, brief.analyses, synths[0].matched_first_locks),
+            partial(_guesses, scout, brief, None),
+        )
         search.run([start], budget, lambda: None)
         scouted = search.leaders.pop(name).patch
         search.evaluations = 0
@@ -160,7 +163,9 @@ class _Reporter:
             )
         )
 
-    def best(self, *, thorough: bool = False, deadline: float | None = None) -> Match:
+    def best(
+        self, *, final: bool = False, thorough: bool = False, deadline: float | None = None
+    ) -> Match:
         leaders, evaluations = dict(self._search.leaders), self._search.evaluations
         ranked = sorted(
             (s for s in self._synths if s.name in leaders), key=lambda s: leaders[s.name].loss
@@ -170,7 +175,7 @@ class _Reporter:
                 f"{self._synths[0].name} made no first guess. Try another synth."
             )
         first, *others = (partial(finish, self._brief, s, leaders[s.name]) for s in ranked)
-        wanted = thorough and self._brief.options.runners_up
+        wanted = final and self._brief.options.runners_up
         runners_up = tuple(other() for other in others) if wanted else ()
         found = first(thorough=thorough, deadline=deadline)
         seconds = time.perf_counter() - self._began

@@ -27,6 +27,13 @@ from synth_backends.synth import LANES, Stream, Synth
 _NO_TABLE = np.zeros(1, np.float32)
 
 
+def loudest_alone(patch: Patch, levels: Sequence[str]) -> str | None:
+    """The level for search to hold still: as it fits the gain, all could sink together."""
+    ranked = sorted(levels, key=patch.number, reverse=True)
+    tied = len(ranked) > 1 and patch.number(ranked[1]) == patch.number(ranked[0])
+    return ranked[0] if ranked and not tied else None
+
+
 class BuiltinSynth(Synth):
     """Set `knobs` (with `sections.PLAY` and `EFFECTS` among them), `voice` and `state`."""
 
@@ -60,6 +67,9 @@ class BuiltinSynth(Synth):
     def table(self, patch: Patch) -> Array:
         """What the kernel needs of `patch.data`, as a flat float32 array."""
         return _NO_TABLE
+
+    def warm_up(self) -> None:
+        self.open_stream(self.default_patch(), 44_100).close()
 
     def open_stream(self, patch: Patch, rate: int) -> Stream:
         return BuiltinStream(self.knobs, patch, rate, lambda at: self._engine(patch, at))

@@ -5,10 +5,10 @@ import numpy as np
 from synth_backends.analog import priors
 from synth_backends.analog.guesses import dressings, voice_leaps, voice_limits
 from synth_backends.analog.knobs import voice_knobs
-from synth_backends.analog.sweep_fit import fit_sweep, lowpass_db
+from synth_backends.analog.sweep_fit import filter_db, fit_sweep
 from synth_backends.analysis import NoteAnalysis
 from synth_backends.audio import Array
-from synth_backends.builtin import BuiltinSynth
+from synth_backends.builtin import BuiltinSynth, loudest_alone
 from synth_backends.dsp.voice import STATE, subtractive_voice
 from synth_backends.guessing.fitting import Limits, Trial, as_trial, decibels
 from synth_backends.guessing.leaps import drawn, scanned
@@ -27,6 +27,10 @@ _OSCILLATOR = (
 )
 
 
+_KNOBS = KnobTable(
+    voice_knobs(_OSCILLATOR, amount("lfo_pulse_width", "lfo", -0.45, 0.45, "", "PWM"))
+)
+_WAVES = ("saw", "pulse", "triangle", "sine")
 _PWM = ("lfo_pulse_width", 0.03, 0.3)
 
 
@@ -41,27 +45,58 @@ def _wave(rng: np.random.Generator) -> Params:
 
 
 def _wave_db(trial: Trial, numbers: Array) -> Array:
-    """The level of each harmonic, shaped (trials, harmonics)."""
-    edge = trial["pulse"] * np.exp(-2j * np.pi * numbers * trial["pulse_width"])
-    ramps = (trial["saw"] + trial["pulse"] - edge) * (2 / np.pi / numbers)
-    peaks = trial["triangle"] * np.sin(numbers * np.pi / 2) * (8 / np.pi**2 / numbers**2)
-    return decibels(np.abs(ramps + peaks + trial["sine"] * (numbers == 1)) + 1e-5).astype(
-        np.float32
-    )
+    """The level of each of the note's harmonics, shaped (trials, harmonics)."""
+    own = numbers / (1 + trial["octave"])
+    edge = trial["pulse"] * np.exp(-2j * np.pi * own * trial["pulse_width"])
+    ramps = (trial["saw"] + trial["pulse"] - edge) * (2 / np.pi / own)
+    peaks = trial["triangle"] * np.sin(own * np.pi / 2) * (8 / np.pi**2 / own**2)
+    main = np.abs(ramps + peaks + trial["sine"] * (own == 1))
+    levels = np.where(own % 1, trial["sub"] * (4 / np.pi / numbers), main)
+    return decibels(levels + 1e-5).astype(np.float32)
+
+
+def _fitted(analysis: NoteAnalysis, mode: str, octave: int, seed: int) -> tuple[Params, float]:
+    """Waves, filter and amp envelope by formula, and the clip's amplitude for a wave at 1."""
+    limits = voice_limits(analysis) | {"octave": (octave, octave), "sub": (0, octave)}
+    wave = (*_WAVES, "pulse_width", "octave", "sub"), _wave_db
+    tone = fit_sweep(_KNOBS, analysis, limits, wave, mode, seed)
+    top = max(float(tone[name]) for name in (*_WAVES, "sub")) + 1e-9
+    tone |= {name: float(tone[name]) / top for name in (*_WAVES, "sub")}
+    trial, hold = as_trial(tone), analysis.excerpt.note.hold
+    numbers = np.arange(1, analysis.harmonics.shape[1] + 1)
+    filtered = filter_db(trial, analysis.times, hold, numbers * analysis.excerpt.hz, mode)[0]
+    passed = np.sqrt((10 ** ((filtered + _wave_db(trial, numbers)) / 10)).sum(axis=1) / 2)
+    envelope, unit = amp_envelope(analysis, analysis.level / passed)
+    return tone | envelope, unit
+
+
+def _refitted(patch: Patch, analysis: NoteAnalysis, rng: np.random.Generator) -> list[Params]:
+    """Fit by formula again, from other random starts and for any filter type."""
+    mode = weighted(rng, [(2, "lowpass"), (1, "bandpass"), (1, "highpass")])
+    octave = int(rng.random() < 0.25 or (_has_sub(analysis) and rng.random() < 0.7))
+    tone, _ = _fitted(analysis, mode, octave, int(rng.integers(1 << 30)))
+    plain: Params = {"eq1_db": 0.0, "eq2_db": 0.0, "drive": 0.0, "phase": 0.0}
+    bare = {knob.name: knob.off for knob in _KNOBS if knob.off is not None}
+    return [plain | tone, bare | plain | tone]
+
+
+def _has_sub(analysis: NoteAnalysis) -> bool:
+    """Whether the even harmonics stand out, as when a wave plays an octave over its sub."""
+    levels = decibels(analysis.harmonics[:, :12].mean(axis=0))
+    return len(levels) == 12 and np.mean(levels[1:-1:2] - (levels[:-2:2] + levels[2::2]) / 2) > 1
 
 
 class Subtractive(BuiltinSynth):
     name = "subtractive"
     summary = "Saw, pulse, triangle and sine in unison, through a swept resonant filter"
-    knobs = KnobTable(
-        voice_knobs(_OSCILLATOR, amount("lfo_pulse_width", "lfo", -0.45, 0.45, "", "PWM"))
-    )
+    knobs = _KNOBS
     voice = staticmethod(subtractive_voice)
     state = STATE
     leaps = (
         *voice_leaps(_PWM),
-        (2.0, drawn(_wave, 2)),
-        (2.0, drawn(priors.swept_filter, 3)),
+        (3.0, _refitted),
+        (1.5, drawn(_wave, 2)),
+        (1.0, drawn(priors.swept_filter, 3)),
         (0.8, drawn(priors.eq_band)),
         (0.8, drawn(lambda rng: priors.eq_band(rng, 2))),
         (0.8, scanned("drive", 0.03, 1)),
@@ -71,15 +106,15 @@ class Subtractive(BuiltinSynth):
         return voice_limits(analysis)
 
     def guesses(self, analysis: NoteAnalysis) -> list[Patch]:
-        wave = tuple(knob.name for knob in _OSCILLATOR), _wave_db
-        tone = fit_sweep(self.knobs, analysis, voice_limits(analysis), wave)
-        trial, hold = as_trial(tone), analysis.excerpt.note.hold
-        numbers = np.arange(1, analysis.harmonics.shape[1] + 1)
-        filtered = lowpass_db(trial, analysis.times, hold, numbers * analysis.excerpt.hz)[0]
-        passed = np.sqrt((10 ** ((filtered + _wave_db(trial, numbers)) / 10)).sum(axis=1) / 2)
-        envelope, unit = amp_envelope(analysis, analysis.level / passed)
-        tone["phase"] = float(analysis.phases[0]) - round(analysis.phases[0])
-        return [self.patch_with(tone | envelope | d) for d in dressings(analysis, unit)]
+        patches = []
+        for octave in range(1 + _has_sub(analysis)):
+            tone, unit = _fitted(analysis, "lowpass", octave, 0)
+            patches += [self.patch_with(tone | extras) for extras in dressings(analysis, unit)]
+        return patches
+
+    def audible_knobs(self, patch: Patch) -> list[str]:
+        anchor = None if patch.number("drive") else loudest_alone(patch, _WAVES)
+        return [name for name in super().audible_knobs(patch) if name != anchor]
 
     def random_patch(self, rng: np.random.Generator) -> Patch:
         return self.patch_with(_wave(rng) | priors.voice(rng))

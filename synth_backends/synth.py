@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,10 @@ class Synth(ABC):
     """The export formats that `encode` writes."""
     matched_first: str | None = None
     """A faster synth whose match `carry_over` turns into first guesses."""
+    matched_first_locks: Mapping[str, Value] = MappingProxyType({})
+    """Knobs of that synth to hold still, because this one has nothing like them."""
+    matched_first_share = 0.3
+    """Its share of the time."""
 
     def default_patch(self) -> Patch:
         return Patch(self.name, self.knobs.defaults())
@@ -76,6 +81,9 @@ class Synth(ABC):
         """Raise unless `data`, read from a file, is what this synth stores beside its knobs."""
         if data:
             raise PatchbridgeError(f"{self.name} stores no {next(iter(data))!r} in its data.")
+
+    def warm_up(self) -> None:  # noqa: B027
+        """Load or compile what search will call, before its clock starts."""
 
     # Sound
 

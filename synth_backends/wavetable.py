@@ -51,7 +51,7 @@ class Wavetable(BuiltinSynth):
         check_frames(data)
 
     def limits(self, analysis: NoteAnalysis) -> Limits:
-        return voice_limits(analysis)
+        return voice_limits(analysis) | {"octave": (0, 0)}
 
     def guesses(self, analysis: NoteAnalysis) -> list[Patch]:
         """Frames under the filter sweep that explains most, and frames that do it all alone."""

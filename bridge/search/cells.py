@@ -1,4 +1,4 @@
-"""Compiled steps of the loss, on 16 candidates at once. A *cell* is one band of one frame, in dB."""
+"""Compiled steps of the loss, on 16 candidates. A *cell* is one band of one frame, in dB."""
 
 import numpy as np
 

@@ -19,7 +19,9 @@ _GUESSES_FOLLOWED = 6
 _GENERATIONS = 10
 _EVOLVE_DB = 0.35
 """CMA-ES starts with steps that move the cells about this much."""
-_START_SHIFTS = np.array([-0.02, -0.008, -0.003, -0.0008, 0.0008, 0.003, 0.008, 0.02])
+_RELEASE_CC, _ATTACK_CC = 72, 73
+_FAR_LEAP = 13
+"""A leap that turns this many knobs is treated as a new guess."""
 
 
 @dataclass(eq=False)
@@ -49,7 +51,7 @@ Move = Callable[[Scorer, Line, np.random.Generator], list[Line]]
 
 
 def rank(scorer: Scorer, space: Space, patches: list[Patch], timing: Timing) -> list[Candidate]:
-    """Score patches, as far as the budget goes; best first. Those that share their data share a batch."""
+    """Score patches while the budget lasts, best first. Those with the same data share batches."""
     groups: dict[int, list[Patch]] = {}
     for patch in patches:
         groups.setdefault(id(patch.data) if patch.data else 0, []).append(patch)
@@ -132,6 +134,8 @@ def leap(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
         moved = np.flatnonzero(np.abs(best.positions - start.positions) > 1e-6)
         if len(moved) == 0 and best.patch.data is start.patch.data:
             continue
+        if len(moved) >= _FAR_LEAP:
+            return [Line(space, best, Slope.fresh(space), _first_pace(best))]
         groups = {space.knobs[index].group for index in moved}
         focus = (
             np.flatnonzero([knob.group in groups for knob in space.knobs]) if len(moved) else None
@@ -192,15 +196,23 @@ def prune(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
 
 
 def retime(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
-    """Nudge the note's start, or a note-off that the clip shows."""
-    space, start = line.space, line.best
-    excerpt = space.analyses[0].excerpt
-    part = "end" if excerpt.released and rng.random() < 0.6 else "start"
-    reach = 0.03 if part == "start" else min(0.15, 0.2 * excerpt.note.hold)
-    for shift in rng.choice(_START_SHIFTS, 3, replace=False) * (1 if part == "start" else 3):
-        moved = float(np.clip(getattr(line.best.timing, part) + shift, -reach, reach))
-        timing = replace(line.best.timing, **{part: moved})
-        _offer(line, scorer.best_of(space, start.patch, start.positions[None], timing))
+    """Nudge the note's start, or a note-off that the clip shows, with the attack or release."""
+    space, excerpt = line.space, line.space.analyses[0].excerpt
+    for part, meaning in (("end", _RELEASE_CC), ("start", _ATTACK_CC))[not excerpt.released :]:
+        reach = 0.03 if part == "start" else min(0.15, 0.2 * excerpt.note.hold)
+        partners = [i for i, knob in enumerate(space.knobs) if knob.cc == meaning]
+        shift, misses = rng.choice([-1, 1]) * 0.0008 * 2 ** rng.uniform(0, 3), 0
+        for _ in range(6):
+            start = line.best
+            rows = np.tile(start.positions, (space.synth.batch_size, 1))
+            rows[1:, partners] += rng.normal(0, 0.02, (len(rows) - 1, len(partners)))
+            moved = float(np.clip(getattr(start.timing, part) + shift, -reach, reach))
+            timing = replace(start.timing, **{part: moved})
+            _offer(line, scorer.best_of(space, start.patch, space.clipped(rows), timing))
+            misses += line.best is start
+            shift *= -1 if line.best is start else 1.7
+            if misses == 2:
+                break
     return [line]
 
 

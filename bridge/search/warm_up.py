@@ -12,7 +12,7 @@ from synth_backends.audio import Audio
 from synth_backends.dsp.memory import lane_zeros
 from synth_backends.notes import Note
 from synth_backends.registry import get_synth
-from synth_backends.synth import LANES, Synth
+from synth_backends.synth import Synth
 
 _RATE = 44_100
 
@@ -20,16 +20,10 @@ _RATE = 44_100
 def warm_up(synths: list[Synth], *, estimators: bool) -> None:
     scouts = [get_synth(synth.matched_first) for synth in synths if synth.matched_first]
     for synth in (*synths, *scouts):
-        if synth.batch_size == LANES:
-            _warm_voice(synth)
+        synth.warm_up()
         if estimators:
             models.warm(synth)
     _warm_loss()
-
-
-@cache
-def _warm_voice(synth: Synth) -> None:
-    synth.open_stream(synth.default_patch(), _RATE).close()
 
 
 @cache

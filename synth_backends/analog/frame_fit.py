@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from synth_backends.analog.frames import LOUDEST_DB, SILENT_DB, Frames
-from synth_backends.analog.sweep_fit import RANGE_DB, harmonic_levels, lowpass_db
+from synth_backends.analog.sweep_fit import RANGE_DB, filter_db, harmonic_levels
 from synth_backends.analysis import NoteAnalysis
 from synth_backends.audio import Array, gain_of
 from synth_backends.dsp.voice import FRAMES
@@ -37,7 +37,7 @@ def measure_frames(analysis: NoteAnalysis, sweep: Params) -> tuple[Frames, Param
     floor = levels.max() - RANGE_DB
     levels = levels[:, : np.flatnonzero(levels.max(axis=0) > floor - 10)[-1] + 1]
     hz = (analysis.excerpt.hz * np.arange(1, levels.shape[1] + 1)).astype(np.float32)
-    filtered = lowpass_db(as_trial(sweep), times, hold, hz)[0]
+    filtered = filter_db(as_trial(sweep), times, hold, hz)[0]
     heard = np.clip(levels - floor, 0, 10) * np.gradient(times)[:, None] + 1e-9
     steady = np.average(levels - filtered, axis=0, weights=heard * 10 ** (levels / 40))
     passed = np.sqrt((10 ** ((steady + filtered) / 10)).sum(axis=1))

@@ -55,7 +55,12 @@ def dressings(analysis: NoteAnalysis, unit: float) -> list[Params]:
     )
     beating = next(iter(two_voice_settings(analysis)), {})
     noise = measured.noise_layer(analysis, 2, unit)
-    parts = [noise, rings, moving, beating if analysis.times[-1] > 0.6 else measured.click(analysis, unit)]
+    parts = [
+        noise,
+        rings,
+        moving,
+        beating if analysis.times[-1] > 0.6 else measured.click(analysis, unit),
+    ]
     return [
         base | {name: value for part in chosen for name, value in part.items()}
         for chosen in itertools.product(*([part, {}] if part else [{}] for part in parts))

@@ -8,12 +8,14 @@ from synth_backends.sections import amount, curve, hertz, seconds, section, sett
 FILTER_MODES = ("lowpass", "bandpass", "highpass")
 
 _SOURCES = (
+    Knob("octave", "oscillator", 0, 0, 1, whole=True, help="At 1, the sub plays the note itself"),
     amount("sub", "oscillator", 0, 1, "", "A square wave an octave down"),
     amount("noise", "oscillator", 0, 2, "", "White noise, into the filter"),
     Knob("phase", "oscillator", 0.0, -1, 1, "cycles", help="Where the wave starts"),
     amount("roughness", "oscillator", 0, 1, "", "Random flutter of pitch and level"),
     amount("drive", "oscillator", 0, 1, "", "Saturation before the filter"),
-) + section(
+)
+_UNISON = section(
     Knob("unison_voices", "unison", 1, 1, UNISON, whole=True, off=1, help="Stacked voices"),
     Knob("unison_detune_cents", "unison", 14.0, 0.5, 100, "cents", "log", help="Their spread"),
     Knob("unison_blend", "unison", 0.8, help="Level of all but the first"),
@@ -28,7 +30,6 @@ _FILTER = (
     setting("key_track", "filter", 0.8, 0, 1, "How far filter, EQ and noise follow the key"),
     Knob("filter_env_octaves", "filter", 0.0, -6, 10, "oct", help="Depth of the sweep"),
     seconds("filter_attack_s", "filter", 0.001, 0.0005, 8, "Time to the top of the sweep"),
-    curve("filter_attack_curve", "filter"),
     seconds("filter_decay_s", "filter", 1.0, 0.02, 100, "Time to the sustain level"),
     curve("filter_decay_curve", "filter"),
     Knob("filter_sustain", "filter", 0.0, help="Share of the sweep kept while held"),
@@ -74,6 +75,7 @@ def voice_knobs(oscillator: tuple[Knob, ...], lfo_target: Knob) -> tuple[Knob, .
     return (
         *oscillator,
         *_SOURCES,
+        *_UNISON,
         *_FILTER,
         *sections.AMP,
         *sections.PLAY,

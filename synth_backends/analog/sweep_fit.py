@@ -35,14 +35,16 @@ def harmonic_levels(analysis: NoteAnalysis) -> Array:
     return decibels(np.sqrt(clean)).astype(np.float32)
 
 
-def lowpass_db(trial: Trial, times: Array, hold: float, hz: Array) -> Array:
-    """The voice's low-pass, shaped (trials, times, hz)."""
+def filter_db(trial: Trial, times: Array, hold: float, hz: Array, mode: str = "lowpass") -> Array:
+    """The response of `dsp.filter.sweep_filter`, shaped (trials, times, hz)."""
     octaves = trial["filter_env_octaves"] * contour(trial, "filter", times, hold)
     cutoff = np.clip(trial["cutoff_hz"] * np.exp2(octaves), 5, 21_000)
     x = np.square(_warped(hz) / _warped(cutoff)[:, :, None])
     damping = (4 / 1600 ** trial["resonance"])[:, :, None]  # squared
     zero = (((24 - trial["slope"]) / 12) ** 4)[:, :, None]
-    power = np.square((1 + zero * x) / (1 + x)) / (np.square(1 - x) + damping * x)
+    x = 1 / x if mode == "highpass" else x
+    power = (1 + zero * x) / np.square(1 + x) / (np.square(1 - x) + damping * x)
+    power *= 4 * x * (zero + x) / np.square(1 + zero) if mode == "bandpass" else 1 + zero * x
     levels: Array = np.log(power * np.sqrt(np.minimum(damping, 1)) + 1e-16) * np.float32(4.343)
     return levels
 
@@ -57,6 +59,8 @@ def fit_sweep(
     analysis: NoteAnalysis,
     limits: Limits,
     wave: tuple[tuple[str, ...], Callable[[Trial, Array], Array]] | None = None,
+    mode: str = "lowpass",
+    seed: int = 0,
 ) -> Params:
     """The level at each moment is free, and so is the oscillator's spectrum unless `wave` is given.
 
@@ -65,7 +69,7 @@ def fit_sweep(
     levels = harmonic_levels(analysis)
     floor = levels.max() - RANGE_DB
     top = min(int(np.flatnonzero(levels.max(axis=0) > floor)[-1] * 1.3) + 3, levels.shape[1])
-    numbers = np.unique(np.round(np.geomspace(1, top, 26)).astype(int))
+    numbers = np.unique(np.round(np.geomspace(1, top, 32)).astype(int))
     chosen, time_weights = spread_frames(analysis.times, 20)
     times, hold = analysis.times[chosen].astype(np.float32), analysis.excerpt.note.hold
     hz = (numbers * analysis.excerpt.hz).astype(np.float32)
@@ -78,7 +82,7 @@ def fit_sweep(
     matters = (target.max(axis=0) > floor) / len(numbers)
 
     def cost(trial: Trial) -> Array:
-        model = filtered = lowpass_db(trial, times, hold, hz)
+        model = filtered = filter_db(trial, times, hold, hz, mode)
         if wave:
             model = model + wave[1](trial, numbers)[:, None]
         for _ in range(1 if wave else 2):
@@ -92,4 +96,5 @@ def fit_sweep(
         return np.asarray(miss + 0.012 * np.abs(filtered[:, *loudest]) @ matters)
 
     limits = limits | {"resonance": (0, 0.75), "filter_env_octaves": (-1, 9)}
-    return fit_knobs(knobs, (*_FILTER, *(wave[0] if wave else ())), cost, limits, rounds=11)
+    names, rounds = ((*_FILTER, *wave[0]), 22) if wave else (_FILTER, 11)
+    return fit_knobs(knobs, names, cost, limits, rounds=rounds, seed=seed) | {"filter_mode": mode}

@@ -31,7 +31,7 @@ def _turn(z: Rows, at: int, real: Lanes, imaginary: Lanes, twiddles: Array, turn
 
 @block
 def _stage(z: Rows, points: int, span: int, twiddles: Array) -> None:
-    """Split each run of `span` complex points into four transforms. Rows alternate real, imaginary."""
+    """Split each run of `span` points into four transforms. Rows go real, imaginary, real..."""
     gap, stride = span // 2, len(twiddles) // span
     for first in range(0, 2 * points, 2 * span):
         for n in range(span // 4):

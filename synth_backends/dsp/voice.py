@@ -184,7 +184,7 @@ def _shape(k: Fields, keys: Fields, s: Fields, wobble: Lanes, track: Lanes, rate
     contour = attack_decay(
         keys.held_s,
         k.filter_attack_s,
-        k.filter_attack_curve,
+        1.0,
         k.filter_decay_s,
         k.filter_decay_curve,
         k.filter_sustain,
@@ -209,7 +209,7 @@ def _begin(k: Fields, keys: Fields, s: Fields, rate: float) -> tuple[Lanes, Lane
     pitch = advance(k, keys, rate)
     wobble = lfo(k, keys, rate)
     track = exp2(k.key_track * (keys.pitch + keys.bend - k.root_key) * (1 / 12))
-    step = step_of(pitch + pitch_movement(k, keys, wobble), rate)
+    step = step_of(pitch + 12.0 * k.octave + pitch_movement(k, keys, wobble), rate)
     jitter, shimmer = _roughness(keys, s, step)
     cycles = _start_tick(s, min(step * (1.0 + 0.03 * k.roughness * jitter), 0.5))
     return cycles, wobble, track, 1.0 + 0.15 * k.roughness * shimmer
@@ -228,7 +228,7 @@ def _finish(
         if anywhere(k.noise_level[n] > 0.0):
             noise_layer(k, n, keys, after(s.noise, NOISE_ROWS * n), gain, track, rate, out)
     for n in range(RINGS):
-        ring(k, n, keys, after(s.rings, RING_ROWS * n), gain, s.step, out)
+        ring(k, n, keys, after(s.rings, RING_ROWS * n), gain, s.step * (1.0 - 0.5 * k.octave), out)
 
 
 @kernel

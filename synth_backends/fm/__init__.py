@@ -3,11 +3,12 @@
 import numpy as np
 
 from synth_backends.analysis import NoteAnalysis
-from synth_backends.builtin import BuiltinSynth
+from synth_backends.builtin import BuiltinSynth, loudest_alone
 from synth_backends.dsp.operators import OPERATORS, STATE, fm_voice
 from synth_backends.fm import priors
 from synth_backends.fm.guesses import LEAPS, first_guesses
 from synth_backends.fm.knobs import KNOBS
+from synth_backends.fm.snapshot import load_annealer
 from synth_backends.fm.wiring import graph_of
 from synth_backends.guessing.fitting import Limits
 from synth_backends.guessing.measured import playable_limits
@@ -21,6 +22,10 @@ class Fm(BuiltinSynth):
     voice = staticmethod(fm_voice)
     state = STATE
     leaps = LEAPS
+
+    def warm_up(self) -> None:
+        super().warm_up()
+        load_annealer()
 
     def guesses(self, analysis: NoteAnalysis) -> list[Patch]:
         return [self.patch_with(params) for params in first_guesses(analysis)]
@@ -41,6 +46,8 @@ class Fm(BuiltinSynth):
     def audible_knobs(self, patch: Patch) -> list[str]:
         """A harmonic ratio stays exact, and only leaps change it."""
         heard = {f"operator {operator.slot}": operator for operator in graph_of(patch.params)}
+        carriers = [f"op{op.slot}_level" for op in heard.values() if not op.targets]
+        anchor = loudest_alone(patch, carriers)
 
         def counts(name: str) -> bool:
             group = self.knobs[name].group
@@ -48,7 +55,7 @@ class Fm(BuiltinSynth):
                 return f"operator {OPERATORS}" in heard
             if not group.startswith("operator"):
                 return True
-            if group not in heard:
+            if group not in heard or name == anchor:
                 return False
             harmonic = heard[group].settings["ratio"] in priors.RATIOS
             return not name.endswith("_ratio" if harmonic else "_detune_hz")

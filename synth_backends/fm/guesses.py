@@ -10,6 +10,7 @@ from numpy.random import Generator
 from synth_backends.analysis import NoteAnalysis
 from synth_backends.dsp.operators import FULL_INDEX, OPERATORS
 from synth_backends.fm import priors
+from synth_backends.fm.snapshot import snapshot_graphs, telling_moment
 from synth_backends.fm.wiring import Operator, graph_of, params_of, without
 from synth_backends.guessing import leaps, measured
 from synth_backends.guessing.fitting import decibels
@@ -24,12 +25,49 @@ Edit = Callable[[list[Operator], NoteAnalysis, Generator], list[list[Operator]]]
 
 def first_guesses(analysis: NoteAnalysis) -> list[Params]:
     """Operator pairs as bright as the note at its start and end, and its strongest partials."""
-    envelope, top = measured.amp_envelope(analysis, analysis.level)
+    envelope, top = measured.overall_envelope(analysis)
     base = measured.playing(analysis) | envelope | measured.pitch_envelope(analysis)
     noise = measured.noise_layer(analysis, 1, top * 2**0.5)
     graphs = [*_pairs(analysis), _partials(analysis)]
     wirings = [params for graph in graphs if (params := params_of(graph, "three-pairs"))]
-    return [base | wiring | extra for wiring in wirings for extra in ({}, noise)]
+    rng = np.random.default_rng(0)
+    heard = _from_snapshot(analysis, telling_moment(analysis), 1.5, rng)
+    return [
+        *(base | wiring | extra for wiring in wirings for extra in ({}, noise)),
+        *(base | wiring for wiring in heard),
+    ]
+
+
+def _from_snapshot(
+    analysis: NoteAnalysis, frame: int, effort: float, rng: Generator
+) -> list[Params]:
+    """Graphs that fit one frame, each with many envelopes that all agree at that frame."""
+    if not analysis.excerpt.pitched:
+        return []
+    when = float(analysis.times[frame])
+
+    def enveloped(operator: Operator) -> Operator:
+        decay_s, sustain = between(rng, 0.3, 12), one_of(rng, (0.0, 0.2, 0.5, 0.9))
+        sustain = sustain if operator.targets or rng.random() < 0.3 else 0.9
+        then = sustain + (1 - sustain) * 1000 ** (-when / decay_s)
+        level = float(operator.settings["level"]) / then
+        if level > 1 or then < 0.1:
+            level, sustain = float(operator.settings["level"]), 1.0
+        shape = {"detune_hz": 0.0, "attack_s": 0.001, "curve": 1.0, "release_s": 30.0}
+        return operator.turned(level=level, decay_s=decay_s, sustain=sustain, **shape)
+
+    graphs = snapshot_graphs(analysis, frame, effort, rng)
+    drawn = (
+        [*map(enveloped, graphs[n % 6 % len(graphs)])] for n in range(2 * LANES * bool(graphs))
+    )
+    return [params for graph in drawn if (params := params_of(graph, "three-pairs"))]
+
+
+def _restart(patch: Patch, analysis: NoteAnalysis, rng: Generator) -> list[Params]:
+    """New operators from another moment, under the measured amp envelope."""
+    envelope, _ = measured.overall_envelope(analysis)
+    wirings = _from_snapshot(analysis, telling_moment(analysis, rng), 4, rng)
+    return [envelope | wiring for wiring in wirings]
 
 
 def _pairs(analysis: NoteAnalysis) -> list[list[Operator]]:
@@ -176,5 +214,6 @@ LEAPS: list[tuple[float, leaps.Leap]] = [
     (3.0, _on_graph(_retune)),
     (2.5, _on_graph(_rewire)),
     (3.0, _on_graph(_redraw)),
-    (1.5, leaps.drawn(priors.operators, 4)),
+    (0.3, leaps.drawn(priors.operators, 4)),
+    (3.0, _restart),
 ]

@@ -33,7 +33,9 @@ def graph_of(params: Params) -> list[Operator]:
         heard = tuple(places[target] for target in targets if target in places)
         if params[f"op{slot}_level"] and (heard or not targets):
             places[slot] = len(graph)
-            settings = {part: params[f"op{slot}_{part}"] for part in PARTS}
+            settings = {
+                part: params[name] for part in PARTS if (name := f"op{slot}_{part}") in params
+            }
             graph.append(
                 Operator(settings, heard, slot, float(params["feedback"]) * (slot == OPERATORS))
             )

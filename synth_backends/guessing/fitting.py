@@ -22,9 +22,10 @@ def fit_knobs(
     *,
     trials: int = 160,
     rounds: int = 9,
+    seed: int = 0,
 ) -> Params:
     """The cross-entropy method: draw, keep the best, draw again around them. Repeatable."""
-    table, rng = KnobTable(knobs[name] for name in names), np.random.default_rng(0)
+    table, rng = KnobTable(knobs[name] for name in names), np.random.default_rng(seed)
     ranges = [[*map(k.position, limits[k.name])] if k.name in limits else [0, 1] for k in table]
     low, high = np.array(ranges).T
     drawn = low + (high - low) * rng.random((2 * trials, len(names)))
@@ -55,7 +56,7 @@ def fall(times: Array, length: Array | float) -> Array:
 def contour(trial: Trial, prefix: str, times: Array, hold: float) -> Array:
     """The amp or filter envelope of `dsp.envelope`, shaped (trials, times)."""
     held, attack = np.minimum(times, hold), trial[f"{prefix}_attack_s"]
-    rise = np.minimum(held / attack, 1) ** trial[f"{prefix}_attack_curve"]
+    rise = np.minimum(held / attack, 1) ** trial.get(f"{prefix}_attack_curve", 1)
     progress = np.maximum(held - attack, 1e-9) / trial[f"{prefix}_decay_s"]
     sustain = trial[f"{prefix}_sustain"]
     decayed = sustain + (1 - sustain) * fall(progress ** trial[f"{prefix}_decay_curve"], 1)
@@ -64,7 +65,7 @@ def contour(trial: Trial, prefix: str, times: Array, hold: float) -> Array:
 
 
 def envelope_knobs(prefix: str) -> tuple[str, ...]:
-    parts = ("attack_s", "attack_curve", "decay_s", "decay_curve", "sustain", "release_s")
+    parts = ("attack_s", "decay_s", "decay_curve", "sustain", "release_s")
     return tuple(f"{prefix}_{part}" for part in parts)
 
 

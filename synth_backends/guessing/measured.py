@@ -68,8 +68,15 @@ def amp_envelope(analysis: NoteAnalysis, level: Array) -> tuple[Params, float]:
         return floored_error(decibels(contour(trial, "amp", times, hold)), target, floor, weights)
 
     limits = playable_limits(analysis)
-    params = fit_knobs(_KNOBS, envelope_knobs("amp"), lambda t: errors(t)[0], limits)
+    params = fit_knobs(
+        _KNOBS, (*envelope_knobs("amp"), "amp_attack_curve"), lambda t: errors(t)[0], limits
+    )
     return params, gain_of(float(errors(as_trial(params))[1][0]))
+
+
+@lru_cache(maxsize=4)
+def overall_envelope(analysis: NoteAnalysis) -> tuple[Params, float]:
+    return amp_envelope(analysis, analysis.level)
 
 
 def _cents(analysis: NoteAnalysis) -> tuple[Array, Array]:
