@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import random
 import shlex
 import shutil
 import time
@@ -51,6 +52,7 @@ def learn_synth(
     report("Starting", 0.0)
     presets = [patch for path in options.presets for patch in _presets_in(path, synth)]
     clips = clips_in(options.clips) if options.clips else []
+    random.Random(options.seed).shuffle(clips)  # time may not reach to them all
     from models.training.proposer.learn import Lesson, learn
 
     folder = _work_folder(synth, presets, clips, options.seed)
@@ -61,6 +63,7 @@ def learn_synth(
         seconds=max(seconds - (time.monotonic() - started), seconds / 4),
         presets=presets,
         found=found,
+        recordings=first_notes(clips),
         seed=options.seed,
         workers=options.workers or os.cpu_count() or 1,
         command=_command(synth, options),
@@ -112,24 +115,27 @@ def _matched(
     report: Callable[[str, float], None],
 ) -> list[tuple[Excerpt, Patch]]:
     """Each recording's first note with the patch that search finds, for as many as time allows."""
+    if not clips:
+        return []
     from bridge.matching import match
 
-    found, finished = [], folder / "matched" / "finished"
+    found: list[tuple[Excerpt, Patch]] = []
+    finished = folder / "matched" / "finished"
     budget, started = 60 * options.minutes * _MATCHING_SHARE, time.monotonic()
     search = MatchOptions(
         synth=synth.name, evals=_EVALS_PER_CLIP, estimator=False, workers=options.workers
     )
-    for number in np.random.default_rng(options.seed).permutation(len(clips)):
+    for number, clip in enumerate(clips):
         path, spent = finished.with_name(f"{number}.patch.json"), time.monotonic() - started
         if not path.exists() and (finished.exists() or (found and spent > budget)):
             continue
         report("Matching recordings", min(max(len(found) / len(clips), spent / budget), 1.0))
-        for excerpt in first_notes([clips[number]]):
+        for excerpt in first_notes([clip]):
             if not path.exists():
                 patch = match(excerpt.audio, replace(search, single=True)).patch
                 write_atomically(path, patch_to_json(patch).encode())
             found.append((excerpt, load_patch(path)))
-    if clips and not found:
+    if not found:
         raise PatchbridgeError(f"{options.clips}: no file there holds a note. Check --clips.")
     write_atomically(finished, b"")
     return found

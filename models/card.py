@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Any
 
 from synth_backends.errors import PatchbridgeError
@@ -32,28 +33,25 @@ class Card:
         return json.dumps({"format": FORMAT, **asdict(self)})
 
     @classmethod
-    def from_json(cls, text: str, origin: str) -> "Card":
-        damaged = PatchbridgeError(
-            f"{origin}: not a patchbridge estimator. Delete it, or run `patchbridge learn` again."
-        )
+    def from_json(cls, text: str, origin: Path) -> "Card":
         try:
             fields = json.loads(text)
         except (ValueError, RecursionError) as error:
-            raise damaged from error
+            raise damaged(origin) from error
         if not isinstance(fields, dict) or not isinstance(fields.get("format"), int):
-            raise damaged
+            raise damaged(origin)
         if fields["format"] > FORMAT:
             raise PatchbridgeError(
                 f"{origin}: estimator format {fields['format']} is newer than this release reads "
                 f"({FORMAT}). Update patchbridge."
             )
         if not all(isinstance(fields.get(name), kind) for name, kind in _FIELDS.items()):
-            raise damaged
+            raise damaged(origin)
         if not all(isinstance(k, dict) and isinstance(k.get("name"), str) for k in fields["knobs"]):
-            raise damaged
+            raise damaged(origin)
         return cls(**{name: fields[name] for name in _FIELDS})
 
-    def check_fit(self, synth: Synth, origin: str) -> None:
+    def check_fit(self, synth: Synth, origin: Path) -> None:
         """Raise unless every output still means what it did. Knobs added since do no harm."""
         for described in self.knobs:
             name = described["name"]
@@ -63,6 +61,12 @@ class Card:
                     f"{'changed' if name in synth.knobs else 'gone'}. Run `patchbridge learn` "
                     "again, delete the file, or match with --no-estimator."
                 )
+        try:
+            synth.knobs.checked(self.fixed)
+        except PatchbridgeError as error:
+            raise PatchbridgeError(
+                f"{origin}: no longer fits {synth.name} ({error}) Run `patchbridge learn` again."
+            ) from error
 
 
 _FIELDS = {
@@ -79,3 +83,9 @@ def describe(knob: Knob) -> dict[str, Any]:
         return {"name": knob.name, "choices": list(knob.choices)}
     taper = "whole" if knob.whole else knob.taper
     return {"name": knob.name, "low": knob.low, "high": knob.high, "taper": taper}
+
+
+def damaged(origin: Path) -> PatchbridgeError:
+    return PatchbridgeError(
+        f"{origin}: not a working estimator. Delete it, or run `patchbridge learn` again."
+    )

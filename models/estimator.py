@@ -8,26 +8,44 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from models import features
-from models.card import CARD_KEY, Card
-from synth_backends.analysis import NoteAnalysis
+from models.card import CARD_KEY, Card, damaged
+from synth_backends.analysis import Excerpt, NoteAnalysis
 from synth_backends.errors import PatchbridgeError
 from synth_backends.patch import Patch
+from synth_backends.registry import get_synth
 from synth_backends.sections import ROOT_KEY
 from synth_backends.storage import data_folder, read_bytes
 from synth_backends.synth import Synth
 
 SHIPPED = Path(__file__).with_name("weights")
 
-_SERVED_BY = {"wavetable": "subtractive"}
+_SERVED_BY = {"wavetable": ("subtractive",)}
 """Synths that use another's estimator, for the knobs that they share."""
 _loading = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Estimator:
+    path: Path
     card: Card
     session: Any
+
+    def patches(self, synth: Synth, excerpt: Excerpt) -> list[Patch]:
+        """Knobs that `synth` lacks, as one that borrows this estimator may, are left out."""
+        names, heard = [knob["name"] for knob in self.card.knobs], features.features_of(excerpt)
+        try:
+            rows = self.session.run(None, heard)[0].reshape(-1, len(names))
+        except Exception as error:  # as in `_load`
+            raise damaged(self.path) from error
+        settings = self.card.fixed | {ROOT_KEY.name: ROOT_KEY.nearest(excerpt.note.pitch)}
+        base = synth.default_patch().turned({n: v for n, v in settings.items() if n in synth.knobs})
+        knobs = {column: synth.knobs[n] for column, n in enumerate(names) if n in synth.knobs}
+        distinct = dict.fromkeys(map(tuple, rows[np.isfinite(rows).all(axis=1)].tolist()))
+        turned = ({k.name: k.value(row[column]) for column, k in knobs.items()} for row in distinct)
+        return [synth.retuned(base.turned(values), excerpt.tune_cents) for values in turned]
 
 
 def file_name(synth_name: str) -> str:
@@ -45,11 +63,11 @@ def learned_path(synth: Synth) -> Path:
 
 def find(synth: Synth) -> Estimator | None:
     """The user's estimator for `synth`, else the shipped one. Raises if it does not fit."""
-    shipped = SHIPPED / file_name(_SERVED_BY.get(synth.name, synth.name))
-    for path in (learned_path(synth), shipped):
-        if path.is_file():
-            with _loading:
-                return _load(path, path.stat().st_mtime_ns, synth)
+    for owner in (synth, *map(get_synth, _SERVED_BY.get(synth.name, ()))):
+        for path in (learned_path(owner), SHIPPED / file_name(owner.name)):
+            if path.is_file():
+                with _loading:
+                    return _load(path, path.stat().st_mtime_ns, owner)
     return None
 
 
@@ -60,16 +78,20 @@ def _load(path: Path, _modified: int, synth: Synth) -> Estimator:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
     options.log_severity_level = 4
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
     content = read_bytes(path)
     try:
         session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
     except Exception as error:  # onnxruntime's errors share no narrower base
+        raise damaged(path) from error
+    card = Card.from_json(session.get_modelmeta().custom_metadata_map.get(CARD_KEY, ""), path)
+    if card.features != features.NAME:
         raise PatchbridgeError(
-            f"{path}: not an ONNX file. Delete it, or run `patchbridge learn` again."
-        ) from error
-    card = Card.from_json(session.get_modelmeta().custom_metadata_map.get(CARD_KEY, ""), str(path))
-    card.check_fit(synth, str(path))
-    return Estimator(card, session)
+            f"{path}: its features, {card.features!r}, are unknown to this release. "
+            "Update patchbridge, or delete the file."
+        )
+    card.check_fit(synth, path)
+    return Estimator(path, card, session)
 
 
 def warm(synth: Synth) -> None:
@@ -78,15 +100,6 @@ def warm(synth: Synth) -> None:
 
 
 def propose(synth: Synth, analysis: NoteAnalysis) -> list[Patch]:
-    """Different patches that may sound like the note, likeliest first; none without a model."""
+    """Different patches that may sound like the note; none if the synth has no estimator."""
     estimator = find(synth)
-    if estimator is None:
-        return []
-    excerpt, card = analysis.excerpt, estimator.card
-    rows = estimator.session.run(None, features.features_of(excerpt))[0][0]
-    knobs = [synth.knobs[described["name"]] for described in card.knobs]
-    base = synth.default_patch().turned(synth.knobs.checked(card.fixed))
-    if ROOT_KEY.name in synth.knobs:
-        base = base.turned({ROOT_KEY.name: ROOT_KEY.nearest(excerpt.note.pitch)})
-    proposed = ({k.name: k.value(p) for k, p in zip(knobs, row, strict=True)} for row in rows)
-    return [synth.retuned(base.turned(values), excerpt.tune_cents) for values in proposed]
+    return estimator.patches(synth, analysis.excerpt) if estimator else []

@@ -50,9 +50,9 @@ def spectral_loss(target: Tensor, sound: Tensor) -> Tensor:
 
 
 @torch.no_grad()
-def random_sounds(variant: Variant, rng: np.random.Generator) -> Examples:
+def random_sounds(variant: Variant, rng: np.random.Generator, count: int = 32) -> Examples:
     """In-domain sounds with every knob uniform, less the nearly silent ones."""
-    drawn = tensor(rng.random((32, len(variant.drawn))))
+    drawn = tensor(rng.random((count, len(variant.drawn))))
     values = variant.values(variant.drawn, drawn, drawn[:, :1])
     audio = variant.render(values)
     made = {
@@ -113,12 +113,17 @@ def scheduled_loss(
 
 
 def train_schedule(
-    variant: Variant, name: str, sets: tuple[Examples, Examples], plan: Plan, folder: Path
+    variant: Variant,
+    name: str,
+    sets: tuple[Examples, Examples],
+    plan: Plan,
+    folder: Path,
+    batch: int = 32,
 ) -> tuple[Estimator, Run]:
     """Train one schedule. What it has in common with others is trained once, in `folder`."""
     torch.manual_seed(plan.seed)
     network, schedule = Estimator(variant), SCHEDULES[name]
-    loss = scheduled_loss(network, variant, schedule, sets)
+    loss = scheduled_loss(network, variant, schedule, sets, batch)
     stages = {"start": RAMP_FROM, f"ramp-to-{schedule.spectral}": RAMP_TO, name: 1.0}
     earlier = None
     for stage, until in stages.items():

@@ -62,7 +62,7 @@ def render(values: Values, curves: Curves, *, effects: bool) -> Tensor:
 def _oscillator(hz: Tensor, level: Tensor, square: Tensor, cutoff: Tensor, q: Tensor) -> Tensor:
     """Notes of similar pitch go together, so that high ones pay for few harmonics."""
     order = hz[:, 0].argsort()
-    groups = zip(*(x[order].split(8) for x in (hz, level, square, cutoff, q)), strict=True)
+    groups = zip(*(torch.split(x[order], 8) for x in (hz, level, square, cutoff, q)), strict=True)
     return torch.cat([_harmonics(*group) for group in groups])[order.argsort()]
 
 

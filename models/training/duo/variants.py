@@ -75,7 +75,7 @@ class Variant:
         values = {k.name: torch.full_like(pitch, float(k.default)) for k in RANGES}
         values |= {"pitch": value_of(PITCH, pitch), "osc2_level": torch.zeros_like(pitch)}
         values |= {
-            k.name: value_of(k, p) for k, p in zip(knobs, positions.split(1, 1), strict=True)
+            k.name: value_of(k, p) for k, p in zip(knobs, torch.split(positions, 1, 1), strict=True)
         }
         if _SECOND_PITCH.name in values:
             values["osc2_semitones"] = values.pop(_SECOND_PITCH.name) - values["pitch"]

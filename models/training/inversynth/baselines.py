@@ -35,7 +35,7 @@ def bag_of_words(examples: Tensor, size: int = 1000) -> Featurise:
 
 def hand_crafted(examples: Tensor, size: int = 1000) -> Featurise:
     """Statistics of 32 frame features and their slopes over 7 segments, reduced by PCA."""
-    vectors = torch.cat([_statistics(part) for part in examples.split(64)])
+    vectors = torch.cat([_statistics(part) for part in torch.split(examples, 64)])
     spread = vectors.std(0) + 1e-6
     project = _principal_components(vectors / spread, size)
     scale = project(vectors / spread).std(0).sqrt() * 2
@@ -79,7 +79,7 @@ def _statistics(audio: Tensor) -> Tensor:
     tracks = torch.cat([frames, *slopes], 1)
     parts = []
     for count in (1, 2, 4):
-        segments = tracks.unflatten(2, (count, -1))
+        segments = torch.unflatten(tracks, 2, (count, -1))
         ordered, when = segments.sort(3)
         ranks = [round(q * (segments.shape[3] - 1)) for q in (0, 0.1, 0.5, 0.9, 1)]
         mean = segments.mean(3, keepdim=True)

@@ -97,6 +97,6 @@ def as_recorded(heard: Heard) -> Heard:
     breath = power.sum(2, keepdim=True) * 10 ** uniform(0, 1.5)
     power = power + hiss * (sometimes(0.3) + sometimes(0.3) * breath)
     power = power * (1 - sometimes(0.1) * (hz > uniform(5000, 16_000))) * shown[..., None]
-    grid, mels = (10 * (power + 1e-14).log10()).split([features.GRID, features.MELS], 2)
+    grid, mels = torch.split(10 * (power + 1e-14).log10(), [features.GRID, features.MELS], 2)
     tracks = heard["tracks"] + rough * 1.5 * torch.randn_like(heard["tracks"])
     return {"grid": grid, "mels": mels, "tracks": tracks, "note": note}

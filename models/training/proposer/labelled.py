@@ -44,7 +44,7 @@ class Labelled(nn.Module):
         self.heads = Heads(HEADS, sum(self._sizes))
 
     def _parts(self, outputs: Tensor) -> tuple[Tensor, Tensor]:
-        numbers, classes = outputs.split(self._sizes, 2)
+        numbers, classes = torch.split(outputs, self._sizes, 2)
         classes = classes.reshape(-1, HEADS, *self.palette.shape) + self.unused
         return self.middle + self.spread * numbers, classes
 

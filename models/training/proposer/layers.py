@@ -39,7 +39,7 @@ class Trunk(nn.Module):
         pitch = (note[:, :1] - 60) / 20
         pooled = _scaled(mels).reshape(-1, features.FRAMES, _POOLED_MELS, 4).amax(3)
         frames = torch.cat([_scaled(grid), pooled, pitch[:, None] * shown, shown], 2) * shown
-        levels, wobble = tracks.split(len(features.TRACK_EDGES) - 1, 2)
+        levels, wobble = torch.split(tracks, len(features.TRACK_EDGES) - 1, 2)
         levels = _scaled(levels) * (note.new_tensor(features.TRACK_EDGES[1:]) < note[:, 2:3, None])
         facts = [pitch, (note[:, 1:3] + 0.05).log(), note[:, 3:] / 30 - 3]
         parts = [self.frame(frames).flatten(1), levels.flatten(1), wobble.flatten(1) / 20, *facts]

@@ -1,8 +1,8 @@
 """From a synth to its estimator's file: weigh the knobs, render, train, score and export."""
 
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from models.training.proposer.prior import Prior, compact, random_note
 from models.training.proposer.sketched import knob_names
 from models.training.sketches import SKETCHES
 from synth_backends.analysis import Excerpt
-from synth_backends.audio import Array
+from synth_backends.audio import Array, Audio
 from synth_backends.errors import PatchbridgeError
 from synth_backends.notes import Note
 from synth_backends.patch import Patch
@@ -31,24 +31,25 @@ Report = Callable[[str, float], None]
 """Told what is being done, and the fraction of the whole that is finished."""
 
 _WEIGHING, _SCORING = 0.03, 0.02
-_RENDERING, _RENDERING_WITH_SKETCH, _FOREIGN = 0.55, 0.18, 0.08
+_RENDERING, _RENDERING_WITH_SKETCH, _FOREIGN = 0.55, 0.16, 0.06
 """Shares of the time. Training has the rest."""
 _MOST_EXAMPLES = 400_000
 _MOST_PASSES = 40
+_TRANSPOSITIONS = (-5, 0, 7)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Lesson:
     """`found` pairs recordings with the patches that search found for them.
 
-    `recordings` are features without patches, of use to a synth that has a sketch.
+    `recordings` need no patches, and are read only for a synth that has a sketch.
     """
 
     synth: Synth
     seconds: float
     presets: Sequence[Patch] = ()
     found: Sequence[tuple[Excerpt, Patch]] = ()
-    recordings: Examples | None = None
+    recordings: Iterable[Excerpt] = ()
     seed: int = 0
     workers: int = 1
     command: str = ""
@@ -79,7 +80,7 @@ def learn(lesson: Lesson, folder: Path, report: Report) -> tuple[bytes, Card]:
         raise PatchbridgeError(f"{synth.name} made no sound. Check that it plays, or give longer.")
 
     unlabelled = _unlabelled(lesson, rendered, seconds * _FOREIGN, folder) if sketch else []
-    prepared = _WEIGHING + rendering + _FOREIGN * bool(sketch)
+    prepared = _WEIGHING + rendering + 2 * _FOREIGN * bool(sketch)
     training = 1 - _SCORING - prepared
 
     torch.manual_seed(lesson.seed)
@@ -122,8 +123,21 @@ def _unlabelled(lesson: Lesson, rendered: Examples, seconds: float, folder: Path
     """Sounds for a sketch to imitate: the synth's own, another synth's, and recordings."""
     foreign = Prior(get_synth("subtractive")).examples
     other = gather(foreign, seconds=seconds, workers=lesson.workers, folder=folder / "foreign")
-    recorded = [lesson.recordings] * 2 if lesson.recordings else []
+    deadline, heard = time.monotonic() + seconds, []
+    for excerpt in lesson.recordings:
+        heard += [compact(features.features_of(_sped(excerpt, st))) for st in _TRANSPOSITIONS]
+        if time.monotonic() > deadline:
+            break
+    recorded = [joined(heard)] * (1 + (len(heard) > 500)) if heard else []
     return [joined([{k: e[k] for k in INPUTS} for e in (rendered, other)]), other, *recorded]
+
+
+def _sped(excerpt: Excerpt, semitones: float) -> Excerpt:
+    """As if played on a sampler's other key."""
+    speed, note = 2 ** (semitones / 12), excerpt.note
+    audio = Audio(excerpt.audio.samples, round(excerpt.audio.rate * speed))
+    moved = Note(note.pitch + semitones, note.velocity, note.start / speed, note.hold / speed)
+    return replace(excerpt, audio=audio, notes=(moved,))
 
 
 def _found_examples(prior: Prior, found: Sequence[tuple[Excerpt, Patch]]) -> Examples | None:

@@ -96,7 +96,10 @@ def random_note(rng: np.random.Generator) -> tuple[Note, float]:
     """A note, and how many seconds of it a clip shows. Some are cut off while still held."""
     hold = float(np.exp(rng.triangular(np.log(0.1), np.log(2), np.log(3.8))))
     tail = rng.uniform(0.2, 0.8) if rng.random() < 0.65 else 0.0
-    pitch, velocity = int(rng.triangular(23, 58, 96)), int(rng.choice((100, rng.integers(60, 128))))
+    pitch, velocity = (
+        int(rng.triangular(23, 58, 96)),
+        int(rng.choice((100, int(rng.integers(60, 128))))),
+    )
     return Note(pitch, velocity, 0, hold), round((hold + tail) * RATE / 64) * 64 / RATE
 
 

@@ -40,7 +40,7 @@ class Sketched(nn.Module):
             [[table[name].position(x) for x in span] for name, span in sketch.ranges(w).items()]
             for w in wirings
         ]
-        lowest, start, highest = np.moveaxis(ranges, 2, 0)
+        lowest, start, highest = np.moveaxis(np.array(ranges), 2, 0)
         placing = np.array([[k.name == o.name for o in prior.knobs] for k in self._knobs])
         fixed = np.array([table.positions(wiring.params)[prior.columns] for wiring in wirings])
         constants = {
@@ -71,7 +71,7 @@ class Sketched(nn.Module):
     def mels(self, turned: Tensor, chosen: Tensor, note: Tensor) -> Tensor:
         """The sketch in dB, shaped (notes, chosen, FRAMES, MELS)."""
         times, hold = frame_times(note)[0][:, None], note[:, 1, None, None]
-        pairs = zip(self._knobs, turned.split(1, 2), strict=True)
+        pairs = zip(self._knobs, torch.split(turned, 1, 2), strict=True)
         scene = Scene(
             values={knob.name: value_of(knob, position) for knob, position in pairs},
             ratios=self.ratios[chosen],
@@ -84,7 +84,7 @@ class Sketched(nn.Module):
 
     def loss(self, state: Tensor, heard: Heard, fraction: float) -> Tensor:
         """The mel error of a few heads per note: any at first, and mostly the likeliest later."""
-        expected = self.ranking(state)
+        expected: Tensor = self.ranking(state)
         luck = torch.empty_like(expected).exponential_().log() * (1.0 - 0.75 * fraction)
         chosen = (expected.detach() + luck).topk(_TRIED, largest=False)[1]
         turned = self.turned(quickly(self.heads, state, chosen), chosen)

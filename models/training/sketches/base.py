@@ -19,7 +19,7 @@ OPERATORS = 6
 _POINTS = 128
 """In half a cycle, which is enough: sines that modulate sines make an odd function."""
 _FEEDBACK_STEPS, _MOST_FEEDBACK = 25, 1.8
-_FEEDBACK_PITCHES = np.arange(24, 121, 6)
+_FEEDBACK_PITCHES = range(24, 121, 6)
 _STEPS_PER_BIN = 4
 
 

@@ -32,7 +32,7 @@ def _wiring(algorithm: str, ratios: tuple[int, ...]) -> Wiring:
 
 
 def _ranges(wiring: Wiring) -> dict[str, tuple[float, float, float]]:
-    ranges = {
+    ranges: dict[str, tuple[float, float, float]] = {
         "feedback": (0, 0.55, 1),
         "amp_attack_s": (0.001, 0.015, 2),
         "amp_attack_curve": (0.4, 1, 3),
