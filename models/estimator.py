@@ -14,6 +14,7 @@ from models import features
 from models.card import CARD_KEY, Card, damaged
 from synth_backends.analysis import Excerpt, NoteAnalysis
 from synth_backends.errors import PatchbridgeError
+from synth_backends.knobs import Knob, Value
 from synth_backends.patch import Patch
 from synth_backends.registry import get_synth
 from synth_backends.sections import ROOT_KEY
@@ -44,8 +45,18 @@ class Estimator:
         base = synth.default_patch().turned({n: v for n, v in settings.items() if n in synth.knobs})
         knobs = {column: synth.knobs[n] for column, n in enumerate(names) if n in synth.knobs}
         distinct = dict.fromkeys(map(tuple, rows[np.isfinite(rows).all(axis=1)].tolist()))
-        turned = ({k.name: k.value(row[column]) for column, k in knobs.items()} for row in distinct)
+        turned = (
+            {k.name: _tidy(k, row[column]) for column, k in knobs.items()} for row in distinct
+        )
         return [synth.retuned(base.turned(values), excerpt.tune_cents) for values in turned]
+
+
+def _tidy(knob: Knob, position: float) -> Value:
+    """Four digits, so that float32 rounding leaves a ratio whole and a switched-off knob off."""
+    if knob.off is not None and abs(position - knob.position(knob.off)) < 1e-4:
+        return knob.off
+    value = knob.value(position)
+    return value if isinstance(value, str) else knob.nearest(float(f"{value:.4g}"))
 
 
 def file_name(synth_name: str) -> str:

@@ -20,6 +20,8 @@ class Labelled(nn.Module):
     unused: Tensor
     middle: Tensor
     spread: Tensor
+    rest: Tensor
+    reach: Tensor
     classed: Tensor
     order: Tensor
 
@@ -36,6 +38,9 @@ class Labelled(nn.Module):
             "unused": -1e4 * (padded > 1),
             "middle": np.median(survey, 0),
         }
+        rest = prior.rest[prior.columns]
+        resting = (survey == rest).mean(0) > 0.4
+        constants |= {"rest": rest, "reach": resting * np.minimum(survey.std(0) + 0.01, 0.1)}
         for name, array in (constants | {"spread": survey.std(0) + 0.02}).items():
             self.register_buffer(name, torch.tensor(array, dtype=torch.float32))
         self.register_buffer("classed", torch.tensor(np.flatnonzero(leaps) if leaps.any() else [0]))
@@ -53,6 +58,8 @@ class Labelled(nn.Module):
         numbers, classes = self._parts(outputs)
         starts = torch.arange(len(self.palette), device=outputs.device) * self.palette.shape[1]
         chosen = self.palette.flatten()[classes.argmax(3) + starts]
+        # A section that is nearly off would only cost search time.
+        numbers = torch.where((numbers - self.rest).abs() < self.reach, self.rest, numbers)
         return torch.cat([numbers.clamp(0, 1), chosen], 2)[..., self.order]
 
     def loss(self, outputs: Tensor, truth: Tensor, weights: Tensor) -> Tensor:
