@@ -26,8 +26,8 @@ from synth_backends.patch import Patch
 from synth_backends.storage import cache_folder, free_path, read_bytes, write_atomically
 from synth_backends.synth import Synth
 
-_MATCHING_SHARE = 0.3
-_EVALS_PER_CLIP = 800
+_MATCHING_SHARE = 0.1
+_EVALS_PER_CLIP = 400
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,10 +49,10 @@ def learn_synth(
             "Install patchbridge again with its `train` extra."
         )
     started = time.monotonic()
-    report("Starting", 0.0)
     presets = [patch for path in options.presets for patch in _presets_in(path, synth)]
     clips = clips_in(options.clips) if options.clips else []
     random.Random(options.seed).shuffle(clips)  # time may not reach to them all
+    report("Starting", 0.0)
     from models.training.proposer.learn import Lesson, learn
 
     folder = _work_folder(synth, presets, clips, options.seed)

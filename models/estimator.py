@@ -17,7 +17,7 @@ from synth_backends.errors import PatchbridgeError
 from synth_backends.knobs import Knob, Value
 from synth_backends.patch import Patch
 from synth_backends.registry import get_synth
-from synth_backends.sections import ROOT_KEY
+from synth_backends.sections import PITCH_ENVELOPE, ROOT_KEY
 from synth_backends.storage import data_folder, read_bytes
 from synth_backends.synth import Synth
 
@@ -113,4 +113,12 @@ def warm(synth: Synth) -> None:
 def propose(synth: Synth, analysis: NoteAnalysis) -> list[Patch]:
     """Different patches that may sound like the note; none if the synth has no estimator."""
     estimator = find(synth)
-    return estimator.patches(synth, analysis.excerpt) if estimator else []
+    patches = estimator.patches(synth, analysis.excerpt) if estimator else []
+    if patches and all(knob.name in synth.knobs for knob in PITCH_ENVELOPE):
+        # The features hold no pitch curve, and the analysis has measured it.
+        from synth_backends.guessing import measured  # loads numba
+
+        steady = {knob.name: knob.default for knob in PITCH_ENVELOPE}
+        curve = synth.knobs.pulled_in(steady | measured.pitch_envelope(analysis))
+        return [patch.turned(curve) for patch in patches]
+    return patches

@@ -36,23 +36,30 @@ def frame_weights(note: Tensor) -> Tensor:
     return spans.gather(1, order.argsort(1)) * shown
 
 
-def mel_error(target: Tensor, sounds: Tensor, note: Tensor) -> Tensor:
-    """About `mel_db`, at the best gain, of `sounds` (notes, any, FRAMES, MELS) in dB."""
+def some_frames(target: Tensor, note: Tensor, count: int) -> Tensor:
+    """The loudest frame and a random few, shaped (notes, count). Longer ones come more often."""
+    odds = frame_weights(note).sqrt() / torch.empty_like(target[..., 0]).exponential_()
+    return odds.scatter(1, target.amax(2).argmax(1, keepdim=True), 1e9).topk(count)[1]
+
+
+def mel_error(target: Tensor, sounds: Tensor, note: Tensor, frames: Tensor | None = None) -> Tensor:
+    """About `mel_db`, at the best gain, of `sounds` (notes, any, FRAMES, MELS) in dB.
+
+    With `frames` from `some_frames`, `sounds` holds only those.
+    """
     floor = (target.amax((1, 2), keepdim=True) - MEL_RANGE_DB)[:, None]
-    wanted = torch.maximum(target[:, None], floor)
-    weights = frame_weights(note)[:, None, :, None]
+    weights = frame_weights(note)[..., None]
+    if frames is not None:
+        target, weights = (x.take_along_dim(frames[..., None], 1) for x in (target, weights.sqrt()))
+    wanted, weights = torch.maximum(target[:, None], floor), weights[:, None]
     above = weights * (wanted > floor)
-    with torch.no_grad():
-        loud = above * (wanted - floor).square()
-        levelled = sounds - sounds.amax((2, 3), keepdim=True) + floor + MEL_RANGE_DB
-        missing = (loud * (wanted - torch.maximum(levelled, floor))).sum((2, 3), keepdim=True)
-        gain = levelled[..., :1, :1] - sounds[..., :1, :1]
-        gain = gain + missing / (loud.sum((2, 3), keepdim=True) + 1e-9)
-    sounds = sounds + gain
-    errors = (torch.maximum(sounds, floor) - wanted).abs()
-    if sounds.requires_grad:  # a slope, of no height, that lifts what has sunk below the floor
-        sunk = (floor - sounds).clamp(0, 20) * (0.3 * (wanted > floor + 3))
-        errors = errors + (sunk - sunk.detach())
+    loud = weights * (wanted - floor).pow(4)
+    loud = loud / (loud.sum((2, 3), keepdim=True) + 1e-9)
+    # A partial that is missing counts only so far, lest it drag the gain up.
+    short = wanted - sounds
+    usual = (loud * short).sum((2, 3), keepdim=True)
+    gain = (loud * torch.minimum(short, usual + 10)).sum((2, 3), keepdim=True)
+    errors = (torch.maximum(sounds + gain, floor) - wanted).abs()
     return (errors * weights).sum((2, 3)) / (above.sum((2, 3)) + 1e-9)
 
 

@@ -31,7 +31,7 @@ Report = Callable[[str, float], None]
 """Told what is being done, and the fraction of the whole that is finished."""
 
 _WEIGHING, _SCORING = 0.03, 0.02
-_RENDERING, _RENDERING_WITH_SKETCH, _FOREIGN = 0.55, 0.16, 0.06
+_RENDERING, _RENDERING_WITH_SKETCH, _FOREIGN = 0.55, 0.12, 0.06
 """Shares of the time. Training has the rest."""
 _MOST_EXAMPLES = 400_000
 _MOST_PASSES = 40
@@ -89,8 +89,8 @@ def learn(lesson: Lesson, folder: Path, report: Report) -> tuple[bytes, Card]:
     plan = Plan(
         steps=None if sketch else max(50, _MOST_PASSES * count_of(rendered) // BATCH),
         seconds=float(np.clip(left, seconds * training / 2, seconds * training)),
-        learning_rate=2e-3,
-        weight_decay=0.2,
+        learning_rate=3e-3,
+        weight_decay=0.1,
         seed=lesson.seed,
     )
     run = train(

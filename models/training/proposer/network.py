@@ -15,7 +15,6 @@ from models.training.sketches.base import Sketch
 from synth_backends.audio import Array
 
 BATCH = 256
-_FOUND_IN_BATCH, _UNLABELLED_IN_BATCH = 24, 128
 
 
 class Proposer(nn.Module):
@@ -42,6 +41,7 @@ def proposer_loss(
     rendered: Examples,
     found: Examples | None,
     unlabelled: list[Examples],
+    batch: int = BATCH,
 ) -> Loss:
     """`weights` says how much each knob matters. The `unlabelled` sets count equally."""
 
@@ -49,10 +49,10 @@ def proposer_loss(
         def some(examples: Examples, count: int) -> Examples:
             return taken(examples, rng.integers(count_of(examples), size=count))
 
-        known = some(rendered, BATCH - _UNLABELLED_IN_BATCH * bool(unlabelled))
+        known = some(rendered, batch // 3 if unlabelled else batch)
         if found:
-            known = joined([known, some(found, min(_FOUND_IN_BATCH, count_of(found) // 16 + 1))])
-        sounds = [known, *(some(e, _UNLABELLED_IN_BATCH // len(unlabelled)) for e in unlabelled)]
+            known = joined([known, some(found, min(batch // 10, count_of(found) // 16 + 1))])
+        sounds = [known, *(some(e, batch * 2 // 3 // len(unlabelled)) for e in unlabelled)]
         heard = as_recorded(heard_of(joined([{k: e[k] for k in INPUTS} for e in sounds])))
         state, count = quickly(network.trunk, *heard.values()), count_of(known)
         total = network.labelled.loss(

@@ -7,14 +7,14 @@ import torch
 from torch import Tensor, nn
 
 from models.training.loop import quickly
-from models.training.proposer.hearing import Heard, frame_times, mel_error
+from models.training.proposer.hearing import Heard, frame_times, mel_error, some_frames
 from models.training.proposer.layers import UNITS, Heads
 from models.training.proposer.prior import Prior
 from models.training.sketches.base import Scene, Sketch
 from models.training.tapers import value_of
 
 PROPOSED = 8
-_TRIED = 3
+_HEADS_TRIED, _FRAMES_TRIED = 3, 8
 
 
 def knob_names(sketch: Sketch) -> list[str]:
@@ -68,9 +68,9 @@ class Sketched(nn.Module):
         chosen = self.ranking(state).topk(PROPOSED, largest=False)[1]
         return self.turned(self.heads(state, chosen), chosen) @ self.placing + self.fixed[chosen]
 
-    def mels(self, turned: Tensor, chosen: Tensor, note: Tensor) -> Tensor:
-        """The sketch in dB, shaped (notes, chosen, FRAMES, MELS)."""
-        times, hold = frame_times(note)[0][:, None], note[:, 1, None, None]
+    def mels(self, turned: Tensor, chosen: Tensor, note: Tensor, frames: Tensor) -> Tensor:
+        """The sketch in dB, shaped (notes, chosen, frames, MELS)."""
+        times, hold = frame_times(note)[0].gather(1, frames)[:, None], note[:, 1, None, None]
         pairs = zip(self._knobs, torch.split(turned, 1, 2), strict=True)
         scene = Scene(
             values={knob.name: value_of(knob, position) for knob, position in pairs},
@@ -86,9 +86,12 @@ class Sketched(nn.Module):
         """The mel error of a few heads per note: any at first, and mostly the likeliest later."""
         expected: Tensor = self.ranking(state)
         luck = torch.empty_like(expected).exponential_().log() * (1.0 - 0.75 * fraction)
-        chosen = (expected.detach() + luck).topk(_TRIED, largest=False)[1]
+        chosen = (expected.detach() + luck).topk(_HEADS_TRIED, largest=False)[1]
         turned = self.turned(quickly(self.heads, state, chosen), chosen)
-        errors = mel_error(heard["mels"], self.mels(turned, chosen, heard["note"]), heard["note"])
+        target, note = heard["mels"], heard["note"]
+        frames = some_frames(target, note, _FRAMES_TRIED)
+        errors = mel_error(target, self.mels(turned, chosen, note, frames), note, frames)
+        errors = 6 * (errors + 2).log()  # about 1 per dB, and no outlier rules the batch
         misjudged = expected.gather(1, chosen) - errors.detach()
         ranking = (misjudged - misjudged.mean(1, keepdim=True)).abs().mean()
-        return (0.7 * errors.mean() + 0.3 * errors.amin(1).mean() + 0.3 * ranking) / 5
+        return (0.7 * errors.mean() + 0.3 * errors.amin(1).mean() + 0.3 * ranking) / 3

@@ -39,7 +39,7 @@ class Wiring:
 
 @dataclass(frozen=True)
 class Scene:
-    """Patches to sketch. Tensors broadcast to (notes, patches, FRAMES) unless marked."""
+    """Patches to sketch. Tensors broadcast to (notes, patches, frames) unless marked."""
 
     values: Mapping[str, Tensor]
     ratios: Tensor
@@ -63,7 +63,7 @@ class Scene:
 class Sketch:
     """`ranges` holds (lowest, first guess, highest) for each knob that the network turns.
 
-    `power` gives mel powers shaped (notes, patches, FRAMES, MELS), at any overall level.
+    `power` gives mel powers shaped (notes, patches, frames, MELS), at any overall level.
     """
 
     wirings: Sequence[Wiring]
