@@ -174,6 +174,6 @@ def _is_phrase(strikes: list[Strike]) -> bool:
         if _moves(before, after):
             evidence += strength * (2 if min(before.seconds, after.seconds) > 0.13 else 0.6)
         elif strength > 0.65 and after.level_db > strikes[0].level_db - 6:
-            is_struck = after.rise_db > 8 and before.seconds > 0.1
+            is_struck = after.rise_db > 13 and before.seconds > 0.1
             evidence += strength**2 * (1.3 if is_struck else 0.4)
     return evidence >= 1
