@@ -20,7 +20,8 @@ _GENERATIONS = 10
 _EVOLVE_DB = 0.35
 """CMA-ES starts with steps that move the cells about this much."""
 _RELEASE_CC, _ATTACK_CC = 72, 73
-_FAR_LEAP = 13
+_STRIP_ODDS = 0.25
+_FAR_LEAP = 14
 """A leap that turns this many knobs is treated as a new guess."""
 
 
@@ -37,6 +38,7 @@ class Line:
     slope: Slope
     pace: float
     focus: Array | None = None
+    family: object = field(default_factory=object)
     moves: int = 0
     refit_wait: int = 0
     sound: Array | None = None
@@ -127,7 +129,12 @@ def leap(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
     """Start a new line from the best of the synth's variations."""
     space, start = line.space, line.best
     analysis = space.analyses[int(rng.integers(len(space.analyses)))]
-    patches = space.synth.variations(start.patch, analysis, rng)
+    patch = start.patch
+    on = np.flatnonzero(space.sections_on(start.positions))
+    if len(on) and rng.random() < _STRIP_ODDS:  # a section may be standing in for the right one
+        dropped = [space.knobs[i] for i in space.optional[rng.choice(on, 1 + len(on) // 5)]]
+        patch = patch.turned({k.name: k.off for k in dropped if k.off is not None})
+    patches = space.synth.variations(patch, analysis, rng)
     if space.fixed_data:
         patches = [patch for patch in patches if patch.data == start.patch.data]
     for best in rank(scorer, space, patches, start.timing):
@@ -142,7 +149,7 @@ def leap(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
         )
         slope = Slope(line.slope.probes.copy())
         pace = 0.015 * start.loss + 0.1 * min(max(best.loss - start.loss, 0), start.loss)
-        return [Line(space, best, slope, pace, focus)]
+        return [Line(space, best, slope, pace, focus, line.family)]
     return []
 
 

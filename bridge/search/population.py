@@ -1,65 +1,104 @@
-"""Chooses the next move, so that time goes to whichever line, on whichever synth, is winning."""
+"""Chooses the next move, so that time goes to whichever line, on whichever synth, is winning.
+
+A guess or a far leap founds a family, and near leaps add to it. Lines compete within their family,
+so a second basin gets its chance, and the more so the longer that the leader has stood still.
+"""
+
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from bridge.search import moves
 from bridge.search.moves import Line, Move
 
-_LINES_KEPT = 16
+_LINES_KEPT, _FAMILIES_KEPT = 4, 12
 _HORIZON = 6.0
 """A line is judged by where this many more moves at its pace would take it."""
 _SETTLED = 0.002
 """A line whose pace is under this share of its loss has stopped."""
 _EXACT_DB = 0.03
-_RIVALRY = 0.1
-"""A synth this share behind the leader gets 1/e as many leaps."""
+_RIVALRY = 0.08
+"""A family this share behind the leader is shaken 1/e as often."""
+_PATIENCE = 25
+"""Each of these many shakes without progress makes a family count as 10% worse."""
+_PROGRESS = 0.015
+_UPKEEP_EVERY = 5
+
+
+@dataclass(eq=False)
+class _Family:
+    lines: list[Line] = field(default_factory=list)
+    record: float = math.inf
+    stale: int = 0
+    shakes: int = 0
+
+    @property
+    def head(self) -> Line:
+        return min(self.lines, key=lambda line: line.best.loss)
+
+    @property
+    def standing(self) -> float:
+        return self.head.best.loss * (1 + 0.1 * self.stale / _PATIENCE)
 
 
 class Population:
     def __init__(self, retime: bool) -> None:
-        self._lines: list[Line] = []
+        self._families: dict[object, _Family] = {}
         self._busy: set[Line] = set()
-        self._upkeep: tuple[Move, ...] = (moves.prune, moves.evolve, *[moves.retime] * retime)
-        self._turns = 0
+        self._upkeep: tuple[Move, ...] = (*[moves.retime] * retime, moves.prune, moves.evolve)
 
     def update(self, old: Line | None, lines: list[Line]) -> None:
         """Take a move's results in place of `old`, the line that it had to itself."""
-        self._busy -= {old}
-        self._lines = [line for line in self._lines if line is not old] + lines
-        leaders = self._leaders()
-        hopeful = sorted(self._lines, key=_promise)[:_LINES_KEPT]
-        self._lines = [x for x in self._lines if x in hopeful or x in leaders or x in self._busy]
+        if old is not None:
+            self._busy.remove(old)
+            self._families[old.family].lines.remove(old)
+        for line in lines:
+            family = self._families.setdefault(line.family, _Family())
+            family.lines.append(line)
+            if line.best.loss < (1 - _PROGRESS) * family.record:
+                family.record, family.stale = line.best.loss, 0
+            kept = {family.head, *sorted(family.lines, key=_promise)[:_LINES_KEPT], *self._busy}
+            family.lines = [other for other in family.lines if other in kept]
+        ranked = sorted(self._families.items(), key=lambda item: min(map(_promise, item[1].lines)))
+        best = min(self._families.values(), key=lambda f: f.head.best.loss, default=None)
+        for key, family in ranked[_FAMILIES_KEPT:]:
+            if family is not best and self._busy.isdisjoint(family.lines):
+                del self._families[key]
 
     def choose(self, rng: np.random.Generator) -> tuple[Move, Line] | None:
-        """Descend on the most promising line; when none promises to win, shake a leader.
+        """Descend on the most promising line; when none promises to win, shake a family's head.
 
         Every move but a leap has its line to itself until `update`.
         """
-        leaders = self._leaders()
-        if not leaders or leaders[0].best.error_db < _EXACT_DB:
+        families = list(self._families.values())
+        if not families or min(family.head.best.error_db for family in families) < _EXACT_DB:
             return None
-        lowest = leaders[0].best.loss
-        moving = [x for x in self._lines if x not in self._busy and x.pace > _SETTLED * x.best.loss]
-        line = min(moving, key=_promise, default=None)
-        if line is not None and _promise(line) < lowest:
-            return self._claim(moves.descend, line)
-        odds = np.exp([(1 - x.best.loss / lowest) / _RIVALRY for x in leaders])
-        line = leaders[rng.choice(len(leaders), p=odds / odds.sum())]
-        if line not in self._busy and rng.random() < 0.25:
-            self._turns += 1
-            return self._claim(self._upkeep[(self._turns - 1) % len(self._upkeep)], line)
-        return moves.leap, line
+        standings = np.array([family.standing for family in families])
+        hopeful = [
+            line
+            for family in families
+            for line in family.lines
+            if line not in self._busy
+            and line.pace > _SETTLED * line.best.loss
+            and _promise(line) < (family.head.best.loss if family.shakes else standings.min())
+        ]
+        if hopeful:
+            return self._claim(moves.descend, min(hopeful, key=_promise))
+        odds = np.exp((1 - standings / standings.min()) / _RIVALRY)
+        family = families[rng.choice(len(families), p=odds / odds.sum())]
+        family.stale += 1
+        if family.head in self._busy:
+            return moves.leap, family.head
+        family.shakes += 1
+        turn, place = divmod(family.shakes, _UPKEEP_EVERY)
+        if place == 2:
+            return self._claim(self._upkeep[turn % len(self._upkeep)], family.head)
+        return moves.leap, family.head
 
     def _claim(self, move: Move, line: Line) -> tuple[Move, Line]:
         self._busy.add(line)
         return move, line
-
-    def _leaders(self) -> list[Line]:
-        """Each synth's best line, best first."""
-        leaders: dict[str, Line] = {}
-        for line in sorted(self._lines, key=lambda line: line.best.loss):
-            leaders.setdefault(line.space.synth.name, line)
-        return list(leaders.values())
 
 
 def _promise(line: Line) -> float:

@@ -14,6 +14,8 @@ from synth_backends.patch import Patch
 from synth_backends.synth import LANES
 
 _LONGEST_BATCH_S = 0.25
+_MOST_GAIN_DB = 36.0
+"""A patch that needs more is penalised: no level knob could bring it up to a healthy level."""
 
 
 class BudgetSpent(Exception):
@@ -81,7 +83,8 @@ class Scorer:
             means, gains = np.mean(results, axis=0)[:2], [result[2] for result in results]
             parts.append(np.vstack([means, *gains]).T)
         scores = np.vstack(parts)
-        scores[:, 0] *= space.surcharge(positions)
+        starved_db = np.maximum(scores[:, 2] - _MOST_GAIN_DB, 0)
+        scores[:, 0] *= space.surcharge(positions) + 0.02 * starved_db
         return scores
 
     def candidates(

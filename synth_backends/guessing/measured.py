@@ -34,12 +34,13 @@ def playable_limits(analysis: NoteAnalysis) -> Limits:
     held_s = min(excerpt.note.hold, float(times[-1]))
     late = analysis.level[(times > 0.8 * held_s) & (times <= held_s)]
     left = float(np.median(late) / (analysis.level.max() + 1e-12)) if len(late) else 0.0
+    may_stay = left if excerpt.released else 0.3 * left
     tune, reach = excerpt.tune_cents, _TUNING_REACH_CENTS if excerpt.pitched else 100.0
     limits: Limits = {
         "tune_cents": (tune - reach, tune + reach),
         "amp_attack_s": (0, max(held_s, 0.002)),
-        "amp_sustain": (min(0.6 * left, 0.5), 1) if excerpt.sustained else (0, 0.3 * left),
-        "noise1_sustain": (0, 1 if excerpt.sustained else 0),
+        "amp_sustain": (min(0.6 * left, 0.5), 1) if excerpt.sustained else (0, may_stay),
+        "noise1_sustain": (0, 1 if excerpt.sustained else may_stay),
         "noise1_attack_s": (0, max(held_s, 0.002)),
         "reverb_mix": (0, 0.7 if excerpt.released else 0.25),
         "reverb_decay_s": (0, 6 if excerpt.released else 1.5),
