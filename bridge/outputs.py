@@ -116,7 +116,9 @@ def save_match(
     """Write the files of a match under one free name, the patch first."""
     endings = _export_endings(options.exports)
     ours = (PATCH_ENDING, _AUDIO, _MIDI, _PICTURE, _STEM, *endings.values())
-    name = free_stem(folder, _short(path.stem), ours, force=options.force)
+    name = _short(path.stem)
+    gave_notes = (folder / (name + _MIDI)).resolve() == Path(options.notes_origin).resolve()
+    name = free_stem(folder, name, ours, force=options.force and not gave_notes)
     stem = folder / (name + _STEM) if options.stem else None
     source = (
         ClipSource(str(stem.absolute()))

@@ -126,7 +126,8 @@ def _envelope_db(sound: Audio) -> Array:
     hop = max(1, sound.frames // _PLOT_WIDTH)
     window = np.hanning(max(3, round(min(0.07, sound.seconds / 6) * sound.rate / hop)))
     power = np.convolve(frame_power(sound.mono, hop, hop), window / window.sum(), "same")
-    return 10 * np.log10(power + 1e-30)
+    levels: Array = 10 * np.log10(power + 1e-30)
+    return levels
 
 
 def _spectrum_db(sound: Audio) -> Array:

@@ -45,7 +45,15 @@ def load_patch(path: Path | str) -> Patch:
                 f"or a starter: {', '.join(starter_names())}."
             )
         path = STARTERS / f"{path.name}{PATCH_ENDING}"
-    return patch_from_json(read_text(path), path)
+    try:
+        text = read_text(path)
+    except PatchbridgeError as error:
+        if isinstance(error.__cause__, UnicodeError) and path.suffix.lower() != ".json":
+            raise PatchbridgeError(
+                f"{path}: is not a patch file. `patchbridge match CLIP` writes a {PATCH_ENDING}."
+            ) from error
+        raise
+    return patch_from_json(text, path)
 
 
 def save_patch(patch: Patch, path: Path) -> None:

@@ -158,6 +158,29 @@ def test_midi_notes_count_from_the_start_of_the_file(tmp_path):
         match_file(clip, tmp_path, early)
 
 
+def test_force_spares_the_midi_file_that_gave_the_notes(tmp_path):
+    mine = midi_bytes(Performance((Note(50, hold=0.2),), 8000, 8000), bpm=77, name="mine")
+    (tmp_path / "a.mid").write_bytes(mine)
+    options = file_options(midi=tmp_path / "a.mid", force=True, synth="subtractive", evals=0)
+    assert match_file(saved(tmp_path / "a.wav", pluck(50, 0.2)), tmp_path, options).name == "a-2"
+    assert (tmp_path / "a.mid").read_bytes() == mine
+
+
+def test_the_stem_that_was_matched_is_written_and_scored_against(tmp_path, monkeypatch):
+    from tests.notes import test_stems
+
+    monkeypatch.setattr("bridge.stems.cache_folder", lambda: tmp_path)
+    (models := tmp_path / "models").mkdir()
+    test_stems.torch.manual_seed(0)
+    test_stems.save_th(models / "0badc0de.th")
+    clip = saved(tmp_path / "a.wav", test_stems.clip())
+    entry = match_file(clip, tmp_path, replace(QUICK, stem="bass", model_folder=models))
+    stem = read_audio(entry.stem)
+    assert mel_db(read_audio(clip), stem) > 1
+    assert load_patch(entry.patch).source.path == str(tmp_path / "a.stem.wav")
+    assert mel_db(stem, read_audio(entry.audio)) == pytest.approx(entry.error_db, abs=0.05)
+
+
 def test_ctrl_c_saves_the_best_so_far(tmp_path):
     saved(tmp_path / "a.wav", pluck())
     ours, theirs = pty.openpty()

@@ -58,6 +58,12 @@ def test_it_loads_as_editors_save_it(tmp_path, encoding):
     assert load_patch(path) == patch
 
 
+def test_a_clip_given_as_a_patch_is_named(tmp_path):
+    (tmp_path / "a.wav").write_bytes(b"RIFF\xff\xfe")
+    with pytest.raises(PatchbridgeError, match="not a patch file"):
+        load_patch(tmp_path / "a.wav")
+
+
 def test_knobs_that_are_left_out_take_their_defaults():
     patch = patch_from_json('{"format": 1, "synth": "subtractive", "params": {"saw": 0.5}}', "a")
     assert patch == get_synth("subtractive").default_patch().turned({"saw": 0.5})
