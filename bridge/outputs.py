@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from bridge import history
-from bridge.clip import read_clip
+from bridge.clip import read_clip, repaired
 from bridge.match_types import Match, MatchOptions, Progress
 from bridge.picture import picture_bytes
 from bridge.stems import WEIGHTS_NOTICE, separate
@@ -81,7 +81,7 @@ def read_target(path: Path, options: FileOptions) -> Audio:
     if options.stem is None:
         return clip
     try:
-        return separate(clip, options.stem, model_folder=options.model_folder)
+        return repaired(separate(clip, options.stem, model_folder=options.model_folder))
     except PatchbridgeError as error:
         raise type(error)(f"{path}: {error}") from error
 

@@ -205,6 +205,15 @@ def test_ctrl_c_saves_the_best_so_far(tmp_path):
     assert load_patch(tmp_path / "a.patch.json").performance.notes[0].pitch == 57
 
 
+def test_a_first_run_says_that_it_is_compiling(tmp_path):
+    command = [*COMMAND, "render", starter_names()[0], "-o", tmp_path / "a.wav"]
+    cold = environment() | {"PATCHBRIDGE_CACHE": str(tmp_path)}
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=cold) as process:
+        said = process.stderr.readline()
+        process.kill()
+    assert said.startswith("Compiling the synths")
+
+
 def test_failures_are_one_line_unless_debugging(tmp_path):
     silent = saved(tmp_path / "a.wav", Audio.from_mono(np.zeros(8000), 8000))
     done = patchbridge("match", silent, "-o", tmp_path / "out", status=1)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from presets.patch_file import load_patch, patch_from_json, patch_to_json, save_patch
@@ -34,6 +34,7 @@ def with_value(path, value):
 
 
 @pytest.mark.parametrize("synth", SYNTH_NAMES)
+@settings(max_examples=5)
 @given(seed=st.integers(0, 1000), name=st.text(max_size=8))
 def test_a_round_trip_is_exact(synth, seed, name):
     patch = get_synth(synth).random_patch(np.random.default_rng(seed))

@@ -196,7 +196,7 @@ def test_the_keyboard_plays_what_render_does():
     assert 0.9 < np.abs(keys.hear()).max() <= 1
 
 
-@pytest.mark.parametrize("name", ["dx7", "plugin"])
+@pytest.mark.parametrize("name", ["dx7", "vital", "plugin"])
 def test_hosted_synths_play_follow_a_knob_and_release(name):
     synth = choose_synth(str(gremlin_vst3()) if name == "plugin" else name)
     keys = Keys(synth.default_patch())

@@ -23,7 +23,9 @@ export const lockButton = (label, names) =>
 
 /** Returns the control's element, and `update(frozen, idle)`, which shows the state. `prefix` is left off its name. */
 export function knobControl(knob, prefix, turn) {
-  const words = (name) => name.replace(UNIT_ENDING, "").replaceAll("_", " ");
+  const bare = (name) => name.replace(UNIT_ENDING, "");
+  const hasTwin = state.take.knobs.some(({ name }) => name !== knob.name && bare(name) === bare(knob.name));
+  const words = (name) => bare(name).replaceAll("_", " ") + (hasTwin && knob.unit === "s" ? " time" : "");
   const label = words(knob.name);
   const short = words(knob.name.startsWith(prefix) ? knob.name.slice(prefix.length) : knob.name);
   const input = (knob.choices.length ? menu : dial)(knob, label, turn);
