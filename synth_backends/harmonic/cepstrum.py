@@ -23,7 +23,8 @@ def order_for(hz: float, top_hz: float) -> int:
 
 def cosines(hz: Array, top_hz: float, size: int) -> Array:
     """The matrix (size, frequencies) that samples cepstra. An envelope is flat above its top."""
-    return np.cos(np.outer(np.arange(size), np.pi * np.minimum(hz / top_hz, 1)))
+    angles: Array = np.outer(np.arange(size), np.pi * np.minimum(hz / top_hz, 1))
+    return np.cos(angles, out=angles)
 
 
 def sampled(cepstra: Array, hz: Array, top_hz: float) -> Array:

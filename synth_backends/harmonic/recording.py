@@ -143,7 +143,8 @@ class Stages:
         tracks = np.column_stack(
             [partials.levels_db, noise_envelopes(partials, STAGE_NOISE_POINTS), partials.cents]
         )
-        count, tracks[:, :-1] = len(partials.ratios), tracks[:, :-1] - self._excess_db(recording)
+        tracks[:, :-1] -= np.mean(10 * np.log10(partials.power[settled] / HEALTHY_RMS**2))
+        count = len(partials.ratios)
         usual = tracks[settled].mean(0)
         rows = np.array([self._row(recording, tracks, usual, time) for time in self.times])
 
@@ -155,11 +156,6 @@ class Stages:
         changes = rows - usual
         return np.column_stack([changes[:, :count] @ fit.T, rows[:, count:-1], changes[:, -1]])
 
-    @staticmethod
-    def _excess_db(recording: Recording) -> float:
-        power = recording.partials.power[recording.settled]
-        return float(np.mean(10 * np.log10(power / HEALTHY_RMS**2)))
-
     def _row(self, recording: Recording, tracks: Array, usual: Array, time: float) -> Array:
         def around(moment: float, spread: float) -> Array:
             times = recording.partials.times
@@ -167,10 +163,12 @@ class Stages:
             row: Array = np.average(tracks, axis=0, weights=np.exp(-(distances**2)))
             return row
 
-        levels = np.arange(len(usual)) < len(usual) - 1
+        levels: Array = np.arange(len(usual)) < len(usual) - 1
         if self.decay_db_s:
             beyond = max(time - recording.off_s, 0) * recording.decay_db_s
-            return around(min(time, recording.off_s), time / 8) - levels * min(beyond, 80)
+            return np.asarray(
+                around(min(time, recording.off_s), time / 8) - levels * min(beyond, 80)
+            )
         if time < self.off_s:
             return around(time / self.attack_s * recording.attack_s, recording.attack_s / 10)
         share = (time - self.off_s) / self.release_s
@@ -179,4 +177,4 @@ class Stages:
         since = share * recording.release_s
         fallen = around(recording.off_s + since, since / 8) - around(recording.off_s - 0.02, 0.02)
         # A recording sinks into its own hiss, which the instrument must not hold on to.
-        return usual + levels * np.minimum(fallen, -45 * share)
+        return np.asarray(usual + levels * np.minimum(fallen, -45 * share))

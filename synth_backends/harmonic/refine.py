@@ -16,9 +16,9 @@ from synth_backends.harmonic.capture import edge_of, through
 from synth_backends.harmonic.cepstrum import noise_points, sampled
 from synth_backends.harmonic.keys import hats
 from synth_backends.harmonic.timbre import Timbre
-from synth_backends.harmonic.voice import FOCUS_WIDTH
+from synth_backends.harmonic.voice import FOCUS_WIDTH, VELOCITY_POWER
 from synth_backends.mel import MEL_RANGE_DB, MEL_SCALES, mel_bands, mel_bank, window_size
-from synth_backends.notes import hz_of
+from synth_backends.notes import DEFAULT_VELOCITY, hz_of
 from synth_backends.patch import Patch
 
 _STEP_S = 0.004
@@ -151,6 +151,8 @@ class _Model:
         self._read_hz = hz_of(timbre.pitch) * timbre.ratios
         self._through = through(self._read_hz, timbre.top_hz, timbre.cepstra.shape[1])
         self._noise_db = patch.number("noise_db")
+        velocity = max(note.velocity for note in excerpt.notes) / DEFAULT_VELOCITY
+        self._force = float(velocity ** (2 * VELOCITY_POWER * patch.number("velocity_amount")))
         wobble = 0.7 * patch.number("vibrato_cents") + 3
         self._fills = []
         for ear in ears:
@@ -178,8 +180,9 @@ class _Model:
 
         pulls, holds = np.zeros_like(power), np.zeros_like(power)
         for ear, fill, blur, error in zip(self._ears, self._fills, blurs, errors, strict=True):
+            least = ear.floor / 100 / self._force
             weight = (error != 0) / np.maximum(np.abs(error), _SMALLEST_ERROR_DB) / ear.cells
-            weight = weight.astype(np.float32) / (blur.forward(power @ fill) + ear.floor / 100)
+            weight = weight.astype(np.float32) / (blur.forward(power @ fill) + least)
             pulls += blur.back(weight * error) @ fill.T
             holds += blur.back(weight) @ fill.T
         ends = [tone.shape[1], tone.shape[1] + noise.shape[1]]

@@ -16,8 +16,9 @@ from synth_backends.harmonic.refine import Refiner
 from synth_backends.harmonic.stream import HarmonicStream
 from synth_backends.harmonic.tables import Slot, Tables, tables_of
 from synth_backends.harmonic.timbre import HEALTHY_RMS, Timbre
+from synth_backends.harmonic.voice import VELOCITY_POWER
 from synth_backends.harmonic.vowel import vowel
-from synth_backends.notes import Performance
+from synth_backends.notes import DEFAULT_VELOCITY, Performance
 from synth_backends.patch import Patch
 from synth_backends.synth import Stream, Synth
 
@@ -48,9 +49,13 @@ class Harmonic(Synth):
     def captured(self, excerpt: Excerpt) -> Patch:
         """An instrument made from one note, at a healthy level."""
         excerpt = _scaled(excerpt, HEALTHY_RMS / _peak_rms(excerpt.audio))
+        if not excerpt.released:
+            held = (replace(note, hold=excerpt.audio.seconds) for note in excerpt.notes)
+            excerpt = replace(excerpt, notes=tuple(held))
         timbre, params = capture(excerpt)
         first = Patch(self.name, KNOBS.clamped(params), timbre.to_data())
-        refiner = self._refiner(excerpt)
+        force = max(note.velocity for note in excerpt.notes) / DEFAULT_VELOCITY
+        refiner = self._refiner(_scaled(excerpt, force**VELOCITY_POWER))
         # Gathered noise stands for an ensemble or a reverberant room, which blur each harmonic.
         tried = [
             refiner.refined(first.turned({"noise_focus_db": focus}), _LATER_PASSES)

@@ -34,12 +34,14 @@ from synth_backends.harmonic.cepstrum import MOST_PARTIALS
 from synth_backends.harmonic.knobs import KNOBS
 from synth_backends.harmonic.tables import CENTS, DEPTH, LEAD, MODES_DB, NOISE_BANDS, Tables
 from synth_backends.harmonic.timbre import MOST_MODES
+from synth_backends.notes import DEFAULT_VELOCITY
 
 Record: TypeAlias = Any
 
 TICKS_PER_SECOND = 690
 LONGEST_TICK = 320
 SETTINGS = (*(knob.name for knob in KNOBS), "bend", "mod_wheel", "expression", "brightness")
+VELOCITY_POWER = 2
 FOCUS_WIDTH = 0.12
 """How near to a harmonic, as a share of their spacing, noise is gathered."""
 
@@ -154,7 +156,7 @@ def _mix(mixed: Array, voice: Record, now: Record, tables: Tables, slot: float) 
     angle = 2 * math.pi * (voice.vibrato + _state(mixed, tables, LEAD))
     _add_row(mixed, tables, slot, mean + 1, now.tremolo * depth * math.sin(angle))
     _add_row(mixed, tables, slot, mean + 2, now.tremolo * depth * math.cos(angle))
-    return (now.vibrato_cents * depth + _WHEEL_CENTS * now.mod_wheel) * math.sin(angle)
+    return float(now.vibrato_cents * depth + _WHEEL_CENTS * now.mod_wheel) * math.sin(angle)
 
 
 @block
@@ -275,7 +277,7 @@ def _tick(
     highest = tables.homes[math.ceil(slot), 1]
     carried = now.formant_shift + now.formant_follow * (played - home)
     read_at = min(played - carried, highest)
-    force = now.velocity_amount * math.log2(voice.velocity / tables.velocity)
+    force = now.velocity_amount * min(max(math.log2(voice.velocity / tables.velocity), -2.5), 1.0)
     tilt = now.brightness_db + 4 * now.brightness + 1.5 * force
     _even_out(mixed, voice, tables, slot, read_at, tilt)
 
@@ -283,7 +285,8 @@ def _tick(
     moved = (swing + now.drift * _state(mixed, tables, CENTS)) / 100
     pitch_hz, read_hz = _hz(played + moved), _hz(read_at + moved * (1 - now.formant_follow))
     fade = min(voice.age / max(now.attack_s - tables.attack_s, 1e-4), 1.0)
-    gain = fade * fade * (3 - 2 * fade) * 2 ** (OCTAVES_PER_DB * (9 * force - voice.fall_db))
+    gain = fade * fade * (3 - 2 * fade) * 2 ** (OCTAVES_PER_DB * -voice.fall_db)
+    gain *= (voice.velocity / DEFAULT_VELOCITY) ** (VELOCITY_POWER * now.velocity_amount)
     for frame in range(frames):
         out.mid[frame] = out.side[frame] = 0.0
 

@@ -67,6 +67,13 @@ def test_a_pluck_heard_as_a_short_hold_does_not_sustain():
     assert level_db(held, 1.5, 2) < level_db(held, 0, 0.2) - 40
 
 
+def test_a_note_given_as_gentle_is_matched_and_plays_at_a_healthy_level():
+    heard = replace(excerpt(bowed(57), 57), notes=(Note(57, 20, hold=1.3),))
+    patch = SYNTH.captured(heard)
+    assert error_db(patch, heard) < 1
+    assert level_db(play(patch, 57), 0.3) == pytest.approx(-19, abs=3)
+
+
 def test_an_unpitched_sound_is_refused():
     with pytest.raises(PatchbridgeError, match="no clear pitch"):
         SYNTH.captured(excerpt(bowed(57), 57, pitched=False))

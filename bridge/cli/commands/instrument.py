@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from bridge.cli import terminal
-from bridge.cli.commands.match import _files
 from synth_backends.errors import PatchbridgeError, UsageError
 
 STEPS = 5000
@@ -33,7 +32,8 @@ def instrument(
     from rich.progress import Progress
 
     from bridge.instrument import make_instrument, read_note, require_training
-    from bridge.outputs import check_writable
+    from bridge.outputs import check_writable, is_output
+    from bridge.recordings import clips_in
     from bridge.wording import printable
     from presets.patch_file import save_patch
     from synth_backends.notes import note_name
@@ -43,10 +43,12 @@ def instrument(
         raise UsageError(f"{out} is a folder. Give -o a file, such as violin.patch.json.")
     require_training()
     check_writable(out.parent)
-    queue, failed = _files(files)
-    recordings = []
-    for path, _ in queue:
+    queue, recordings, failed = list(dict.fromkeys(files)), [], False
+    for path in queue:
         try:
+            if path.is_dir():
+                queue += [file for file in clips_in(path) if not (is_output(file) or file in queue)]
+                continue
             recordings.append(read_note(path))
         except PatchbridgeError as error:  # the other notes are still used
             terminal.fail(error)
