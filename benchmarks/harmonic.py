@@ -1,5 +1,6 @@
-"""The harmonic synth: the paper's two experiments, and its speed.
+"""The harmonic synth: its matches, the paper's two experiments, and its speed.
 
+    python -m benchmarks.harmonic match CLIPS [--named 'acoustic_*'] [--evals N]
     python -m benchmarks.harmonic experiments NOTES [--steps N] [--plot FILE.png]
     python -m benchmarks.harmonic speed NOTES [--steps N]
 
@@ -14,8 +15,11 @@ from pathlib import Path
 import numpy as np
 
 from bridge.cli.commands.instrument import STEPS
+from bridge.clip import read_clip
 from bridge.decoding import holds_audio
 from bridge.instrument import make_instrument, read_note, training_frames
+from bridge.match_types import MatchOptions
+from bridge.matching import match
 from synth_backends.audio import Array
 from synth_backends.harmonic.cepstrum import sampled
 from synth_backends.harmonic.decoder import WALK_STEPS, latent_walk
@@ -116,6 +120,14 @@ def draw(runs: dict[str, Results], path: Path) -> None:
     figure.savefig(path, dpi=90)
 
 
+def matches(folder: Path, named: str, evals: int | None) -> None:
+    found = []
+    for path in filter(holds_audio, sorted(folder.glob(named))):
+        found.append(match(read_clip(path), MatchOptions(synth="harmonic", evals=evals)).error_db)
+        print(f"{path.stem:32} {found[-1]:.2f}", flush=True)
+    print(f"{'mean mel_db':32} {np.mean(found):.2f}")
+
+
 def speed(folder: Path, steps: int) -> None:
     began, used = time.perf_counter(), time.process_time()
     notes = read_notes(folder)
@@ -143,12 +155,16 @@ def speed(folder: Path, steps: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
-    parser.add_argument("what", choices=["experiments", "speed"])
+    parser.add_argument("what", choices=["match", "experiments", "speed"])
     parser.add_argument("notes", type=Path)
     parser.add_argument("--steps", type=int, default=STEPS)
     parser.add_argument("--plot", type=Path)
+    parser.add_argument("--named", default="*")
+    parser.add_argument("--evals", type=int)
     args = parser.parse_args()
-    if args.what == "speed":
+    if args.what == "match":
+        matches(args.notes, args.named, args.evals)
+    elif args.what == "speed":
         speed(args.notes, args.steps)
     else:
         experiments(args.notes, args.steps, args.plot)

@@ -173,7 +173,7 @@ class Stages:
             return around(time / self.attack_s * recording.attack_s, recording.attack_s / 10)
         share = (time - self.off_s) / self.release_s
         if recording.release_s is None or share == 0:
-            return usual - levels * 60 * share
+            return np.asarray(usual - levels * 60 * share)
         since = share * recording.release_s
         fallen = around(recording.off_s + since, since / 8) - around(recording.off_s - 0.02, 0.02)
         # A recording sinks into its own hiss, which the instrument must not hold on to.
