@@ -12,6 +12,7 @@ from synth_backends.analysis import Excerpt, NoteAnalysis
 from synth_backends.audio import Audio, engine_rate
 from synth_backends.errors import PatchbridgeError
 from synth_backends.mel import TOP_HZ
+from synth_backends.patch import Patch
 
 LONGEST_EXCERPT_S = 10.0
 _TAIL_S = 0.4
@@ -31,6 +32,8 @@ class Brief:
     targets: list[Target]
     clip_gain: float
     """From the first target's level back to the clip's."""
+    passage: Excerpt | None = None
+    """A stretch of the phrase, when that is the one target."""
 
     @property
     def tune_cents(self) -> float:
@@ -52,11 +55,37 @@ def prepare(clip: Audio, options: MatchOptions) -> Brief:
     return Brief(clip, options, found, analyses, targets, _peak(chosen[0]) / _PEAK)
 
 
+def rehearsal(brief: Brief, patch: Patch) -> Brief:
+    """The brief for fitting a passage of the phrase, played as `patch.performance` plays it."""
+    assert patch.performance
+    notes, clip = patch.performance.notes, brief.clip
+    # Around the first excerpt, which is the cleanest note.
+    earliest = min(brief.transcription.excerpt_starts[0], clip.seconds - LONGEST_EXCERPT_S)
+    first = min((note.start for note in notes if note.start >= earliest - 0.1), default=0.0)
+    first = _on_grid(first, clip)
+    audio = clip.cut(first, first + LONGEST_EXCERPT_S)
+    inside = (note for note in notes if first <= note.start < first + audio.seconds - 0.01)
+    shifted = tuple(replace(note, start=note.start - first) for note in inside)
+    heard = replace(brief.analyses[0].excerpt, audio=audio, notes=shifted)
+    passage = _working(heard)
+    return replace(
+        brief,
+        transcription=replace(brief.transcription, notes=notes),
+        targets=[Target(passage, min(TOP_HZ, clip.rate / 2))],
+        clip_gain=_peak(heard) / _PEAK,
+        passage=passage,
+    )
+
+
+def _on_grid(seconds: float, clip: Audio) -> float:
+    grid_s = _GRID / engine_rate(clip.rate)
+    return max(0, int(seconds / grid_s) - 1) * grid_s
+
+
 def _whole(clip: Audio, found: Transcription) -> Excerpt:
     """One sound with the quiet either side of it, where a match must be quiet too."""
     excerpt, start = found.excerpts[0], found.excerpt_starts[0]
-    grid_s = _GRID / engine_rate(clip.rate)
-    first = max(0, int(start / grid_s) - 1) * grid_s
+    first = _on_grid(start, clip)
     audio = clip.cut(first, start + excerpt.audio.seconds + _TAIL_S)
     notes = tuple(replace(note, start=note.start + start - first) for note in excerpt.notes)
     return replace(excerpt, audio=audio, notes=notes)

@@ -13,43 +13,47 @@ from bridge.search.space import Candidate
 from synth_backends.audio import Audio, db_of, gain_of
 from synth_backends.errors import PatchbridgeError
 from synth_backends.knobs import LEVEL
-from synth_backends.notes import Note, Performance
+from synth_backends.notes import Performance
 from synth_backends.patch import Patch
+from synth_backends.registry import get_synth
 from synth_backends.synth import Synth
 
 HEALTHY_PEAK_DB = -9.0
 """Of one note at velocity 100, which leaves room for chords."""
 
 
-def finishing_seconds(brief: Brief, budget_s: float) -> float:
+def finishing_seconds(brief: Brief) -> float:
     """How much of the budget to keep back for `finish`."""
-    phrase = brief.transcription.is_phrase and not brief.options.notes
-    return min(0.3 * budget_s, (0.15 if phrase else 0.02) * budget_s + 0.025 * brief.clip.seconds)
+    budget_s = brief.options.seconds
+    share = 0.14 if _free_playing(brief) else 0.02
+    return min(0.3 * budget_s, share * budget_s + 0.015 * brief.clip.seconds)
+
+
+def performed(brief: Brief, best: Candidate, deadline: float | None) -> Patch:
+    """The playable patch, with a phrase's notes played as much like the clip as time allows."""
+    patch = _playable(brief, best)
+    if not _free_playing(brief):
+        return patch
+    synth = get_synth(patch.synth)
+    return replace(patch, performance=fit_performance(synth, patch, brief.clip, deadline=deadline))
 
 
 def finish(
-    brief: Brief,
-    synth: Synth,
-    best: Candidate,
-    *,
-    thorough: bool = False,
-    deadline: float | None = None,
+    brief: Brief, best: Candidate, *, thorough: bool = False, deadline: float | None = None
 ) -> Match:
     """`thorough` also fits how a phrase is played, and the expression curves."""
-    clip, found, locked = brief.clip, brief.transcription, brief.options.locked
-    patch = replace(best.patch, source=None)
-    if found.is_phrase and "voice_mode" in synth.knobs and "voice_mode" not in locked:
-        patch = patch.turned({"voice_mode": "mono" if found.monophonic else "poly"})
+    clip, synth = brief.clip, get_synth(best.patch.synth)
+    patch = performed(brief, best, _share(deadline, 0.7)) if thorough else _playable(brief, best)
+    assert patch.performance
+    performance = patch.performance
+    if (
+        clip.samples.shape[1] == 2
+        and "width" not in brief.options.locked
+        and not brief.options.only
+    ):
+        patch = synth.widened(patch, performance, _side_ratio(clip))
     if brief.options.concert_pitch:
         patch = synth.retuned(patch, 0.0)
-    patch, gain_db = _levelled(brief, synth, patch, best)
-    performance = Performance(_notes(brief, best), clip.frames, clip.rate, gain_db)
-    if clip.samples.shape[1] == 2 and "width" not in locked:
-        patch = synth.widened(patch, performance, _side_ratio(clip))
-    patch = replace(patch, performance=performance)
-    if thorough and found.is_phrase and not brief.options.notes:
-        performance = fit_performance(synth, patch, clip, deadline=_share(deadline, 0.7))
-        patch = replace(patch, performance=performance)
     audio = synth.render(patch, performance)
     error_db, with_curves = mel_db(clip, audio), None
     if thorough and (curves := fit_curves(synth, patch, clip, deadline=deadline)):
@@ -62,7 +66,7 @@ def finish(
         evaluations=0,
         seconds=0.0,
         error_with_curves_db=with_curves,
-        remarks=found.remarks,
+        remarks=brief.transcription.remarks,
     )
 
 
@@ -71,15 +75,25 @@ def _share(deadline: float | None, share: float) -> float | None:
     return deadline and now + share * (deadline - now)
 
 
-def _notes(brief: Brief, best: Candidate) -> tuple[Note, ...]:
-    return tuple(map(best.timing.applied, brief.transcription.notes))
+def _free_playing(brief: Brief) -> bool:
+    return brief.transcription.is_phrase and not brief.options.notes
+
+
+def _playable(brief: Brief, best: Candidate) -> Patch:
+    clip, found, synth = brief.clip, brief.transcription, get_synth(best.patch.synth)
+    patch = replace(best.patch, source=None)
+    if found.is_phrase and "voice_mode" in synth.knobs and "voice_mode" not in brief.options.locked:
+        patch = patch.turned({"voice_mode": "mono" if found.monophonic else "poly"})
+    patch, gain_db = _levelled(brief, synth, patch, best)
+    notes = tuple(map(best.timing.applied, found.notes))
+    return replace(patch, performance=Performance(notes, clip.frames, clip.rate, gain_db))
 
 
 def _levelled(brief: Brief, synth: Synth, patch: Patch, best: Candidate) -> tuple[Patch, float]:
     """The patch at a healthy level, and the gain that then brings it to the clip's."""
-    target = brief.targets[0]
-    probe = target.performance(best.timing)
-    probe = replace(probe, frames=min(probe.frames, 4 * probe.rate))
+    excerpt = brief.analyses[0].excerpt
+    rate = excerpt.audio.rate
+    probe = Performance(excerpt.notes, min(excerpt.audio.frames, 4 * rate), rate)
     before = synth.render(patch, probe).mono
     peak = float(np.abs(before).max())
     if not 0 < peak < np.inf:

@@ -4,25 +4,26 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 from threadpoolctl import threadpool_limits
 
-import models
-from bridge.brief import Brief, prepare
-from bridge.finishing import finish, finishing_seconds
+from bridge.brief import Brief, prepare, rehearsal
+from bridge.finishing import finish, finishing_seconds, performed
 from bridge.match_types import Match, MatchOptions, Progress
-from bridge.search.scheduler import Budget, Guesser, Search, core_count
-from bridge.search.space import Space
+from bridge.search.scheduler import Budget, Search, Start, core_count
+from bridge.search.space import Candidate
 from bridge.search.warm_up import warm_up
+from bridge.starts import chosen_synths, first_start, passage_start, scout_start
 from synth_backends.audio import Audio
-from synth_backends.errors import PatchbridgeError, UsageError
-from synth_backends.knobs import Params
-from synth_backends.patch import Patch
-from synth_backends.registry import AUTO_SYNTHS, get_synth
-from synth_backends.synth import Synth
+from synth_backends.errors import PatchbridgeError
+from synth_backends.registry import get_synth
+from synth_backends.synth import LANES
 
 _SCOUT_EVALUATIONS = 1500
+_EXCERPT_SHARE, _PLAYING_SHARE = 0.33, 0.25
+"""Of a phrase's time: for the excerpts, then (of what is left) for how the notes are played."""
+_SHORTEST_REHEARSAL_S = 0.4
+"""Budget per second of clip under which a phrase is fitted on its excerpts alone."""
 _REPORT_EVERY_S = 0.1
 
 
@@ -38,145 +39,96 @@ def match(
     Setting `stop` ends the search early, and returns the best patch so far.
     """
     options = options or MatchOptions()
-    stop = stop or threading.Event()
-    synths = _synths(options)
+    synths = chosen_synths(options)
     warm_up(synths, estimators=options.estimator)
-    began = time.perf_counter()
+    run = _Run(options, on_progress, stop or threading.Event())
     with threadpool_limits(1, "blas"):
-        brief = prepare(clip, options)
-        end = None if options.evals is not None else began + options.seconds
-        search = Search(
-            brief.targets,
-            seed=options.seed,
-            workers=options.workers or core_count(),
-            stop=stop,
-            retime=brief.may_retime,
-        )
-        reporter = _Reporter(brief, search, synths, began, on_progress)
-        try:
-            deadline = end and end - finishing_seconds(brief, options.seconds)
-            _search(search, brief, synths, deadline, reporter.report)
-        finally:
-            search.close()
-        return reporter.best(final=True, thorough=not stop.is_set(), deadline=end)
+        brief, scouted = prepare(clip, options), None
+        if scout := scout_start(synths[0], brief):
+            budget = run.budget(brief, synths[0].matched_first_share)
+            budget = replace(budget, evaluations=options.evals and _SCOUT_EVALUATIONS)
+            scouted = run.search(brief, [scout], budget, scouting=True)[0].patch
+        rehearses = synths[0].batch_size == LANES and _worth_rehearsing(brief)
+        starts = [first_start(synth, brief, scouted) for synth in synths]
+        leaders = run.search(brief, starts, run.budget(brief, _EXCERPT_SHARE if rehearses else 1))
+        others = leaders[1:] if options.runners_up else []
+        runners_up = tuple(finish(brief, other) for other in others)
+        if rehearses and not run.stop.is_set():
+            patch = performed(brief, leaders[0], run.budget(brief, _PLAYING_SHARE).deadline)
+            brief = rehearsal(brief, patch)
+            start = passage_start(get_synth(patch.synth), brief, patch)
+            leaders = run.search(brief, [start], run.budget(brief, 1))
+        found = finish(brief, leaders[0], thorough=not run.stop.is_set(), deadline=run.end)
+        return run.stamped(replace(found, runners_up=runners_up))
 
 
-def _synths(options: MatchOptions) -> list[Synth]:
-    """The synths to try: with `auto`, those that have every knob that the options name."""
-    if options.start_from and options.synth == "auto":
-        options = replace(options, synth=options.start_from.synth)
-    synths = [*map(get_synth, AUTO_SYNTHS if options.synth == "auto" else [options.synth])]
-    if options.start_from and options.start_from.synth != synths[0].name:
-        raise UsageError(
-            f"The patch to start from is for {options.start_from.synth}, not {synths[0].name}. "
-            "Leave out the synth, or start from one of its patches."
-        )
-    named = [*options.locked, *options.only]
-    synths = [s for s in synths if all(name in s.knobs for name in named)] or synths[:1]
-    for synth in synths:
-        synth.knobs.checked({name: synth.knobs[name].default for name in options.only})
-        synth.knobs.checked(options.locked)
-    return synths
+def _worth_rehearsing(brief: Brief) -> bool:
+    """Only a whole passage shows the release, the room, and how the tone follows velocity."""
+    options = brief.options
+    if options.evals is None:
+        enough = options.seconds >= _SHORTEST_REHEARSAL_S * min(brief.clip.seconds, 20)
+    else:
+        enough = options.evals >= 1000
+    return brief.transcription.is_phrase and enough
 
 
-def _search(
-    search: Search,
-    brief: Brief,
-    synths: list[Synth],
-    deadline: float | None,
-    on_move: Callable[[], None],
-) -> None:
-    """A slow synth may name a fast one to scout for it, whose match becomes its first guesses."""
-    options, scouted = brief.options, None
-    if (name := synths[0].matched_first) and not options.start_from:
-        scout, now = get_synth(name), time.perf_counter()
-        until = deadline and now + synths[0].matched_first_share * (deadline - now)
-        budget = Budget(until, options.evals and _SCOUT_EVALUATIONS)
-        start = (
-            Space(scout, brief.analyses, synths[0].matched_first_locks),
-            partial(_guesses, scout, brief, None),
-        )
-        search.run([start], budget, lambda: None)
-        scouted = search.leaders.pop(name).patch
-        search.evaluations = 0
-    starts: list[tuple[Space, Guesser]] = [
-        (_space(synth, brief), partial(_guesses, synth, brief, scouted)) for synth in synths
-    ]
-    search.run(starts, Budget(deadline, options.evals), on_move)
-
-
-def _space(synth: Synth, brief: Brief) -> Space:
-    options, locked = brief.options, Params()
-    if options.only:
-        base = options.start_from or synth.retuned(synth.default_patch(), brief.tune_cents)
-        locked = {name: value for name, value in base.params.items() if name not in options.only}
-    fixed_data = bool(options.only and options.start_from)
-    return Space(
-        synth, brief.analyses, locked | dict(options.locked), fixed_data, options.start_from
-    )
-
-
-def _guesses(synth: Synth, brief: Brief, scouted: Patch | None) -> list[Patch]:
-    """The likeliest come first, in case time runs out on a slow synth."""
-    options, analysis = brief.options, brief.analyses[0]
-    if options.start_from and options.start_from.synth == synth.name:
-        return [options.start_from]
-    guesses = synth.carry_over(scouted, analysis) if scouted else []
-    guesses += synth.guesses(analysis)
-    if options.estimator:
-        guesses += models.propose(synth, analysis)
-    given = [patch for patch in options.guesses if patch.synth == synth.name]
-    return guesses + [synth.retuned(patch, brief.tune_cents) for patch in given]
-
-
-class _Reporter:
-    """Turns the search's leaders into progress reports and finished matches."""
+class _Run:
+    """The clock, the count of evaluations, and the progress reports of one match."""
 
     def __init__(
         self,
-        brief: Brief,
-        search: Search,
-        synths: list[Synth],
-        began: float,
+        options: MatchOptions,
         on_progress: Callable[[Progress], None] | None,
+        stop: threading.Event,
     ) -> None:
-        self._brief, self._search, self._synths = brief, search, synths
-        self._began, self._on_progress, self._reported = began, on_progress, 0.0
+        self.stop, self._options, self._on_progress = stop, options, on_progress
+        self._began, self._reported, self._evaluations = time.perf_counter(), 0.0, 0
+        self.end = None if options.evals is not None else self._began + options.seconds
 
-    def report(self) -> None:
-        now, options, leaders = time.perf_counter(), self._brief.options, self._search.leaders
-        if not self._on_progress or not leaders or now < self._reported + _REPORT_EVERY_S:
+    def budget(self, brief: Brief, share: float) -> Budget:
+        """That share of what is left."""
+        if self.end is None:
+            left = max((self._options.evals or 0) - self._evaluations, 0)
+            return Budget(evaluations=round(left * share**0.5))  # later ones cost more
+        now = time.perf_counter()
+        return Budget(deadline=now + share * (self.end - finishing_seconds(brief) - now))
+
+    def search(
+        self, brief: Brief, starts: list[Start], budget: Budget, *, scouting: bool = False
+    ) -> list[Candidate]:
+        """Each synth's best, best first. A scout's evaluations are not the match's."""
+        options, before = self._options, self._evaluations
+        workers = options.workers or core_count()
+        search = Search(brief.targets, budget, options.seed, workers, self.stop, brief.may_retime)
+        for leaders in search.run(starts):
+            if not scouting:
+                self._evaluations = before + search.evaluations
+                self._report(brief, leaders[0])
+        if not search.leaders:
+            name = starts[0][0].synth.name
+            raise PatchbridgeError(f"{name} made no first guess. Try another synth.")
+        return search.leaders
+
+    def stamped(self, found: Match) -> Match:
+        seconds = time.perf_counter() - self._began
+        return replace(found, evaluations=self._evaluations, seconds=seconds)
+
+    def _report(self, brief: Brief, leader: Candidate) -> None:
+        now, options = time.perf_counter(), self._options
+        if not self._on_progress or now < self._reported + _REPORT_EVERY_S:
             return
-        self._reported, seconds, spent = now, now - self._began, self._search.evaluations
-        fraction = (
-            seconds / options.seconds if options.evals is None else spent / (options.evals + 1)
-        )
-        leader = min(leaders.values(), key=lambda candidate: candidate.loss)
+        self._reported, seconds = now, now - self._began
+        if options.evals is None:
+            fraction = seconds / options.seconds
+        else:
+            fraction = self._evaluations / max(options.evals, 1)
         self._on_progress(
             Progress(
                 fraction=min(fraction, 1.0),
                 seconds=seconds,
-                evaluations=spent,
+                evaluations=self._evaluations,
                 synth=leader.patch.synth,
                 error_db=leader.error_db,
-                best=self.best,
+                best=lambda: self.stamped(finish(brief, leader)),
             )
         )
-
-    def best(
-        self, *, final: bool = False, thorough: bool = False, deadline: float | None = None
-    ) -> Match:
-        leaders, evaluations = dict(self._search.leaders), self._search.evaluations
-        ranked = sorted(
-            (s for s in self._synths if s.name in leaders), key=lambda s: leaders[s.name].loss
-        )
-        if not ranked:
-            raise PatchbridgeError(
-                f"{self._synths[0].name} made no first guess. Try another synth."
-            )
-        first, *others = (partial(finish, self._brief, s, leaders[s.name]) for s in ranked)
-        wanted = final and self._brief.options.runners_up
-        runners_up = tuple(other() for other in others) if wanted else ()
-        found = first(thorough=thorough, deadline=deadline)
-        seconds = time.perf_counter() - self._began
-        return replace(found, evaluations=evaluations, seconds=seconds, runners_up=runners_up)

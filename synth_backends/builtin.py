@@ -13,7 +13,7 @@ import numpy as np
 
 from synth_backends.analysis import NoteAnalysis
 from synth_backends.audio import Array
-from synth_backends.builtin_engine import Engine, VoiceKernel, ticks_of
+from synth_backends.builtin_engine import FADE, Engine, VoiceKernel, ticks_of
 from synth_backends.builtin_stream import BuiltinStream
 from synth_backends.dsp.maths import TICK
 from synth_backends.dsp.memory import lane_zeros, layout, new_record
@@ -41,6 +41,8 @@ class BuiltinSynth(Synth):
     """Wrap it in `staticmethod`."""
     state: np.dtype[Any]
     batch_size = LANES
+    release_knob: str | None = None
+    """The knob whose time after note-off brings every layer down 60 dB, if there is one."""
     leaps: Sequence[tuple[float, Leap]] = ()
     """Each with its odds. Without any, search tries stepped knobs and the effects."""
 
@@ -84,11 +86,17 @@ class BuiltinSynth(Synth):
         whole = len(out) % TICK == 0 and out.flags.c_contiguous
         audio = out if whole else lane_zeros(-(-len(out) // TICK) * TICK)
         audio.fill(0)
-        for count, note in enumerate(sorted(performance.notes, key=lambda note: note.start)):
-            first, last = ticks_of(note.start, rate), ticks_of(note.end, rate)
+        notes = sorted(performance.notes, key=lambda note: note.start)
+        starts = [ticks_of(note.start, rate) * TICK for note in notes]
+        tail = self._tail_frames(numbers, rate) or len(audio)
+        for count, (note, first) in enumerate(zip(notes, starts, strict=True)):
+            last = ticks_of(note.end, rate) * TICK
             engine.start(slice(None), note.pitch, note.velocity, note.pitch, count)
-            engine.keys["held_ticks"] = last - first
-            engine.add_voices(audio[first * TICK :])
+            engine.keys["held_ticks"] = (last - first) // TICK
+            cut = patch.params["voice_mode"] != "poly" and count + 1 < len(notes)
+            engine.add_voices(audio[first : starts[count + 1] if cut else last + tail])
+            if cut and len(fading := audio[starts[count + 1] :][: len(FADE)]):
+                fading += engine.preview(len(fading)) * FADE[: len(fading), None]
         engine.add_effects(audio)
         if not whole:
             out[:] = audio[: len(out)]
@@ -101,6 +109,12 @@ class BuiltinSynth(Synth):
         at_one = np.linalg.norm(left - right) / max(float(np.linalg.norm(left + right)), 1e-12)
         width = self.knobs["width"].nearest(side_ratio / max(float(at_one), 1e-3))
         return patch.turned({"width": round(width, 3)})
+
+    def _tail_frames(self, numbers: Array, rate: int) -> int | None:
+        """How long after note-off the longest release takes to fall 90 dB."""
+        if self.release_knob is None:
+            return None
+        return ticks_of(1.5 * numbers[:, self.knobs.index[self.release_knob]].max(), rate) * TICK
 
     def _engine(self, patch: Patch, rate: int) -> Engine:
         record, places = self._knob_layout

@@ -20,6 +20,8 @@ state is zero when its note starts. In `knobs`, a choice is its index, and numbe
 `op1_ratio`, `op2_ratio` are the rows of one field, `op_ratio`.
 """
 
+FADE = (0.5 + 0.5 * np.cos(np.linspace(0, np.pi, 6 * TICK))).astype(np.float32)
+"""How a voice that is cut off dies."""
 _PER_NOTE = ("ticks", "lfo_cycles", "amp")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from synth_backends.audio import Array, engine_rate
-from synth_backends.builtin_engine import Engine
+from synth_backends.builtin_engine import FADE, Engine
 from synth_backends.dsp import effects
 from synth_backends.dsp.maths import TICK
 from synth_backends.dsp.memory import lane_zeros
@@ -17,7 +17,6 @@ from synth_backends.synth import Stream
 from synth_backends.voices import VoiceAllocator
 
 _CHUNK = 64 * TICK
-_FADE = (0.5 + 0.5 * np.cos(np.linspace(0, np.pi, 6 * TICK))).astype(np.float32)
 _GLIDE_FRAMES = 2 * TICK
 _GLIDE_S = 0.012
 _SILENT = 1e-5
@@ -36,7 +35,7 @@ class BuiltinStream(Stream):
         self._allocator = VoiceAllocator(self, str(patch.params["voice_mode"]))
         self._notes_played = 0
         self._audio, self._levels = lane_zeros(_CHUNK), lane_zeros(1)
-        self._tail = np.zeros(len(_FADE), np.float32)  # of cut-off sounds, fading out
+        self._tail = np.zeros(len(FADE), np.float32)  # of cut-off sounds, fading out
         self._expression = np.ones(2)
         self._past = np.zeros(effects.SIDE_FRAMES, np.float32)
         self._ready = np.zeros((0, 2), np.float32)
@@ -74,10 +73,10 @@ class BuiltinStream(Stream):
         if not knob.steps:
             self._gliding = True
         elif self._positions[index] != self._targets[index]:
-            before = self._engine.preview(len(_FADE))
+            before = self._engine.preview(len(FADE))
             self._positions[index] = self._targets[index]
             self._apply_knobs()
-            self._tail += (before - self._engine.preview(len(_FADE))).sum(axis=1) * _FADE
+            self._tail += (before - self._engine.preview(len(FADE))).sum(axis=1) * FADE
 
     def process(self, frames: int) -> Array:
         blocks, have = [self._ready], len(self._ready)
@@ -93,7 +92,7 @@ class BuiltinStream(Stream):
 
     def start(self, voice: int, pitch: float, velocity: int, glide_from: float) -> None:
         if self._levels[0, voice] > _SILENT:
-            self._tail += self._engine.preview(len(_FADE))[:, voice] * _FADE
+            self._tail += self._engine.preview(len(FADE))[:, voice] * FADE
             self._levels[0, voice] = 0
         self._engine.start(voice, pitch, velocity, glide_from, self._notes_played)
         self._notes_played += 1

@@ -4,7 +4,7 @@ import numpy as np
 
 from synth_backends.analog import priors
 from synth_backends.analog.guesses import dressings, voice_leaps, voice_limits
-from synth_backends.analog.knobs import voice_knobs
+from synth_backends.analog.knobs import KEYBOARD_KNOBS, voice_knobs
 from synth_backends.analog.sweep_fit import filter_db, fit_sweep
 from synth_backends.analysis import NoteAnalysis
 from synth_backends.audio import Array
@@ -92,6 +92,8 @@ class Subtractive(BuiltinSynth):
     knobs = _KNOBS
     voice = staticmethod(subtractive_voice)
     state = STATE
+    release_knob = "amp_release_s"
+    keyboard_knobs = KEYBOARD_KNOBS
     leaps = (
         *voice_leaps(_PWM),
         (3.0, _refitted),

@@ -67,6 +67,8 @@ class Synth(ABC):
     streams = True
     native_formats: tuple[str, ...] = ()
     """The export formats that `encode` writes."""
+    keyboard_knobs: tuple[str, ...] = ()
+    """Unsearched knobs that several notes do reveal, such as key tracking."""
     matched_first: str | None = None
     """A faster synth whose match `carry_over` turns into first guesses."""
     matched_first_locks: Mapping[str, Value] = MappingProxyType({})

@@ -10,7 +10,7 @@ import numpy as np
 from synth_backends.analog import frame_fit, priors
 from synth_backends.analog.frames import Frames, check_frames, waves
 from synth_backends.analog.guesses import OPEN_FILTER, dressings, voice_leaps, voice_limits
-from synth_backends.analog.knobs import voice_knobs
+from synth_backends.analog.knobs import KEYBOARD_KNOBS, voice_knobs
 from synth_backends.analog.sweep_fit import fit_sweep
 from synth_backends.analysis import NoteAnalysis
 from synth_backends.audio import Array
@@ -42,6 +42,8 @@ class Wavetable(BuiltinSynth):
     )
     voice = staticmethod(wavetable_voice)
     state = STATE
+    release_knob = "amp_release_s"
+    keyboard_knobs = KEYBOARD_KNOBS
     leaps = (*voice_leaps(("lfo_scan", 0.03, 0.4)), (0.7, drawn(_new_sweep)))
 
     def __init__(self) -> None:

@@ -106,7 +106,7 @@ def _refitted(scorer: Scorer, line: Line) -> Candidate:
     if type(space.synth).refit is Synth.refit or space.fixed_data or line.refit_wait > 0:
         return best
     sound = scorer.sound_of(space, best) if line.sound is None else line.sound
-    patches = space.synth.refit(best.patch, space.analyses[0], sound)
+    patches = space.synth.refit(best.patch, space.heard, sound)
     if len(patches) == 1 and space.synth.batch_size == LANES:
         return replace(best, patch=patches[0], positions=space.positions(patches[0]))
     return min([best, *rank(scorer, space, patches, best.timing)], key=lambda c: c.loss)

@@ -5,7 +5,7 @@ import queue
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass
@@ -22,6 +22,7 @@ from bridge.search.target import Target
 from synth_backends.patch import Patch
 
 Guesser = Callable[[], list[Patch]]
+Start = tuple[Space, Guesser]
 
 _MOST_WORKERS = 8
 _LEAST_ALLOWANCE = 17
@@ -50,56 +51,56 @@ class _Job:
 
 
 class Search:
-    """`leaders` holds each synth's best so far, and may be read from any thread."""
+    """One search for a patch that fits all of `targets`. With `retime`, notes may be nudged."""
 
     def __init__(
-        self, targets: list[Target], *, seed: int, workers: int, stop: threading.Event, retime: bool
+        self,
+        targets: list[Target],
+        budget: Budget,
+        seed: int,
+        workers: int,
+        stop: threading.Event,
+        retime: bool,
     ) -> None:
-        self.leaders: dict[str, Candidate] = {}
+        self.leaders: list[Candidate] = []
+        """Each synth's best so far, best first."""
         self.evaluations = 0
-        self._workers, self._stop, self._retime = workers, stop, retime
+        self._budget, self._workers, self._stop = budget, workers, stop
         self._rng = np.random.default_rng(seed)
-        self._budget = Budget()
         self._population = Population(retime)
+        self._abandoned = False
         self._scorers: queue.SimpleQueue[Scorer] = queue.SimpleQueue()
         for _ in range(workers):
             self._scorers.put(Scorer(targets, self._halted))
-        self._pool = ThreadPoolExecutor(workers, "patchbridge-search")
-        self._answered = False
 
-    def close(self) -> None:
-        self._budget, self._answered = Budget(deadline=0), True
-        self._pool.shutdown()
-
-    def run(
-        self, starts: list[tuple[Space, Guesser]], budget: Budget, on_move: Callable[[], None]
-    ) -> None:
-        """Rank each guesser's patches, then improve on them until the budget is spent."""
-        self._budget, self._population = budget, Population(self._retime)
-        self._answered = False
-        waiting = deque(
-            _Job(partial(_guess, space, guesser), guessing=True) for space, guesser in starts
-        )
+    def run(self, starts: list[Start]) -> Iterator[list[Candidate]]:
+        """Rank each start's guesses, then improve on them. Yields the leaders after each move."""
+        waiting = deque(_Job(partial(_guess, *start), guessing=True) for start in starts)
         running: dict[Future[tuple[list[Line], list[Candidate], int]], _Job] = {}
-        while True:
-            while len(running) < self._workers and not self._halted():
-                job = waiting.popleft() if waiting else self._next_job(list(running.values()))
-                if job is None:
-                    break
-                running[self._pool.submit(self._work, job)] = job
-            if not running:
-                return
-            # For a repeatable run, results are taken in the order that the jobs were given out.
-            awaited = list(running)[: 1 if budget.deadline is None else None]
-            for done in wait(awaited, return_when=FIRST_COMPLETED).done:
-                self._collect(running.pop(done), *done.result())
-            on_move()
+        with ThreadPoolExecutor(self._workers, "patchbridge-search") as pool:
+            try:
+                while True:
+                    while len(running) < self._workers and not self._halted():
+                        job = waiting.popleft() if waiting else self._next_job([*running.values()])
+                        if job is None:
+                            break
+                        running[pool.submit(self._work, job)] = job
+                    if self.leaders:
+                        yield self.leaders
+                    if not running:
+                        return
+                    # For a repeatable run, results are taken in the order of their jobs.
+                    awaited = list(running)[: 1 if self._budget.deadline is None else None]
+                    for done in wait(awaited, return_when=FIRST_COMPLETED).done:
+                        self._collect(running.pop(done), *done.result())
+            finally:
+                self._abandoned = True
 
     def _halted(self, has_result: bool = False) -> bool:
         """Never before there is a patch to return."""
         deadline = self._budget.deadline
         over = self._stop.is_set() or (deadline is not None and time.perf_counter() >= deadline)
-        return over and (has_result or self._answered)
+        return self._abandoned or (over and (has_result or bool(self.leaders)))
 
     def _work(self, job: _Job) -> tuple[list[Line], list[Candidate], int]:
         scorer = self._scorers.get()
@@ -114,11 +115,10 @@ class Search:
 
     def _collect(self, job: _Job, lines: list[Line], found: list[Candidate], spent: int) -> None:
         self.evaluations += spent
-        self._answered |= bool(found)
-        for candidate in found:
-            leader = self.leaders.get(candidate.patch.synth)
-            if leader is None or candidate.loss < leader.loss:
-                self.leaders[candidate.patch.synth] = candidate
+        leaders: dict[str, Candidate] = {}
+        for candidate in sorted([*self.leaders, *found], key=lambda candidate: candidate.loss):
+            leaders.setdefault(candidate.patch.synth, candidate)
+        self.leaders = list(leaders.values())
         self._population.update(job.claimed, lines)
 
     def _next_job(self, running: list[_Job]) -> _Job | None:

@@ -1,12 +1,12 @@
 """The knobs that search may turn on one synth, and how far."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bridge.search.target import Timing
-from synth_backends.analysis import NoteAnalysis
+from synth_backends.analysis import Excerpt, NoteAnalysis
 from synth_backends.audio import Array
 from synth_backends.knobs import EFFECTS_GROUP, Value
 from synth_backends.patch import Patch
@@ -30,18 +30,27 @@ class Candidate:
 
 
 class Space:
+    """`passage` is a stretch of a phrase, when that is the target in place of the excerpts."""
+
     def __init__(
         self,
         synth: Synth,
         analyses: list[NoteAnalysis],
         locked: Mapping[str, Value],
+        *,
         fixed_data: bool = False,
         start: Patch | None = None,
+        passage: Excerpt | None = None,
     ) -> None:
         self.synth, self.analyses, knobs = synth, analyses, synth.knobs
         self.knobs = list(knobs)
         self.low, self.high = np.zeros(len(knobs)), np.ones(len(knobs))
-        for name, limits in synth.limits(analyses[0]).items():
+        shown = self.heard = analyses[0]
+        if passage:
+            self.heard = replace(shown, excerpt=passage)
+            shown = replace(shown, excerpt=replace(shown.excerpt, released=True))
+        self._revealed = synth.keyboard_knobs if passage or len(analyses) > 1 else ()
+        for name, limits in synth.limits(shown).items():
             index = knobs.index[name]
             self.low[index], self.high[index] = map(knobs[name].position, limits)
         if start:  # the user's own settings are never out of bounds
@@ -69,9 +78,8 @@ class Space:
 
     def smooth_knobs(self, patch: Patch) -> Array:
         """Indexes of the audible knobs that small steps can follow."""
-        indexes = np.array(
-            [self.synth.knobs.index[n] for n in self.synth.audible_knobs(patch)], int
-        )
+        names = [*self.synth.audible_knobs(patch), *self._revealed]
+        indexes = np.array([self.synth.knobs.index[name] for name in names], int)
         chosen: Array = indexes[self._smooth[indexes]]
         return chosen
 

@@ -9,6 +9,7 @@ from synth_backends.analog.frames import LOUDEST_DB, SILENT_DB, Frames
 from synth_backends.analog.sweep_fit import RANGE_DB, filter_db, harmonic_levels
 from synth_backends.analysis import NoteAnalysis
 from synth_backends.audio import Array, gain_of
+from synth_backends.dsp.fft import fft_plan
 from synth_backends.dsp.voice import FRAMES
 from synth_backends.guessing import measured
 from synth_backends.guessing.fitting import as_trial, contour, decibels
@@ -100,39 +101,56 @@ class _Scale:
 
 
 def _bands(audio: Array, rate: int, size: int, starts: Array, bands: int) -> Array:
-    frames = np.lib.stride_tricks.sliding_window_view(np.pad(audio, (size // 2, size)), size)[
-        starts
-    ]
-    spectra = np.fft.rfft(frames * np.hanning(size).astype(np.float32))
+    places = starts[:, None] + np.arange(-size // 2, size // 2)
+    inside = (places >= 0) & (places < len(audio))
+    spectra = np.fft.rfft(audio.take(places, mode="clip") * (fft_plan(size)[0] * inside))
     return mel_bands(np.square(spectra.real) + np.square(spectra.imag), rate, bands) + 1e-20
+
+
+def _spread(hz: list[float], count: int, rate: int, size: int, bands: int) -> Array:
+    """How much of each harmonic of these notes falls in each band, shaped (count, bands)."""
+    numbers = np.arange(1, count + 1)
+    lobes = np.zeros((count, size // 2 + 1), np.float32)
+    for centres in np.outer(hz, numbers) * size / rate:
+        at = np.round(centres)[:, None] + np.arange(-8, 9)
+        width = np.hypot(0.6, 0.002 * centres)[:, None]
+        lobe = np.exp(-0.5 * ((at - centres[:, None]) / width) ** 2) / width
+        lobes[numbers[:, None] - 1, at.astype(int).clip(0, size // 2)] += lobe
+    return mel_bands(np.where(lobes > 1e-6, lobes, 0), rate, bands)
 
 
 @lru_cache(maxsize=2)
 def _scales(analysis: NoteAnalysis) -> list[_Scale]:
+    """For each resolution, one for each key or chord: its frames run until the next is struck."""
     excerpt, scales = analysis.excerpt, []
-    audio, numbers = excerpt.audio, np.arange(1, analysis.harmonics.shape[1] + 1)
-    onset = excerpt.note.start * audio.rate
+    audio, strikes = excerpt.audio, dict[float, list[float]]()
+    for note in sorted(excerpt.notes, key=lambda note: note.start):
+        strike = max(strikes, default=-1.0)
+        hz = hz_of(round(note.pitch, 1) + excerpt.tune_cents / 100)
+        strikes.setdefault(strike if note.start < strike + 0.05 else note.start, []).append(hz)
+    onsets = np.array(list(strikes)) * audio.rate
+    sounds = [tuple(hz) for hz in strikes.values()]
     for (window_s, bands), hop in zip(MEL_SCALES, _HOPS, strict=True):
         size = window_size(window_s, audio.rate)
-        count = int(np.clip(audio.frames / (size * hop), 24, _MOST_FRAMES))
-        starts = (onset + (audio.frames - onset) * np.linspace(0, 1, count) ** 1.5).astype(int)
+        count = int(np.clip(audio.frames / (size * hop), 24, _MOST_FRAMES * min(len(onsets), 3)))
+        places = np.linspace(0, 1, count) ** (1.5 if len(onsets) == 1 else 1)
+        starts = (onsets[0] + (audio.frames - onsets[0]) * places).astype(int)
         power = _bands(audio.mono, audio.rate, size, starts, bands)
         floor = float(power.max()) / 10 ** (MEL_RANGE_DB / 10)
-        weights = np.gradient(starts)[:, None] + 1.0
+        weights = (np.gradient(starts)[:, None] + 1.0).astype(np.float32)
         weights /= (weights * (power > floor)).sum()
-        lobes = np.zeros((len(numbers), size // 2 + 1), np.float32)
-        for note in excerpt.notes:
-            centres = hz_of(note.pitch + excerpt.tune_cents / 100) * numbers * size / audio.rate
-            at = np.round(centres)[:, None] + np.arange(-8, 9)
-            width = np.hypot(0.6, 0.002 * centres)[:, None]
-            lobe = np.exp(-0.5 * ((at - centres[:, None]) / width) ** 2) / width
-            lobes[numbers[:, None] - 1, at.astype(int).clip(0, size // 2)] += lobe
-        spread = mel_bands(np.where(lobes > 1e-6, lobes, 0), audio.rate, bands)
-        times = (starts - onset) / audio.rate
-        target = np.maximum(power, floor)
-        scales.append(
-            _Scale(size, starts, times, target, floor, weights.astype(np.float32), spread)
+        owners = np.maximum(np.searchsorted(onsets, starts, "right") - 1, 0)
+        times, target = (
+            np.maximum(starts - onsets[owners], 0) / audio.rate,
+            np.maximum(power, floor),
         )
+        for sound in dict.fromkeys(sounds):
+            own = np.flatnonzero([sounds[owner] == sound for owner in owners])
+            if len(own):
+                spread = _spread(list(sound), analysis.harmonics.shape[1], audio.rate, size, bands)
+                scales.append(
+                    _Scale(size, starts[own], times[own], target[own], floor, weights[own], spread)
+                )
     return scales
 
 
@@ -148,11 +166,9 @@ def corrected(frames: Frames, scan_s: float, analysis: NoteAnalysis, rendered: A
         spread = scale.spread[:count]
         power = _bands(rendered, rate, scale.size, scale.starts, scale.target.shape[1])
         harmonics = power @ spread.T / (spread @ spread.sum(axis=0) + 1e-9)
-        mix = shares(frames.positions, scale.times / scan_s)
-        if len(scale.times) > 1:  # a long window hears the frames either side of its centre
-            reach = 0.2 * scale.size / rate
-            late, early = (np.maximum(scale.times + t, 0) / scan_s for t in (reach, -reach))
-            mix = (mix + shares(frames.positions, late) + shares(frames.positions, early)) / 3
+        reach = 0.2 * scale.size / rate  # a long window hears the frames either side of its centre
+        scans = (np.maximum(scale.times + shift, 0) / scan_s for shift in (-reach, 0, reach))
+        mix = np.mean([shares(frames.positions, scan) for scan in scans], axis=0)
         fitted = harmonics @ spread + 1e-20
         tonal = np.minimum(power / fitted, 1)
         views.append(

@@ -26,6 +26,7 @@ def voice_limits(analysis: NoteAnalysis) -> Limits:
         "filter_env_octaves": (-3, 10),
         "filter_attack_s": (0, limits["amp_attack_s"][1]),
         "unison_detune_cents": (0, 60),
+        "filter_velocity_octaves": (0.3, 4),
     }
     if not excerpt.released:
         release_s = max(3.0, 3 * limits["amp_release_s"][1])

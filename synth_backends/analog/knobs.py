@@ -5,6 +5,7 @@ from synth_backends.dsp.voice import EQ_BANDS, RINGS, UNISON
 from synth_backends.knobs import Knob
 from synth_backends.sections import amount, curve, hertz, seconds, section, setting
 
+KEYBOARD_KNOBS = ("key_track", "filter_velocity_octaves", "amp_velocity")
 FILTER_MODES = ("lowpass", "bandpass", "highpass")
 
 _SOURCES = (

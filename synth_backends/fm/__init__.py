@@ -21,6 +21,8 @@ class Fm(BuiltinSynth):
     knobs = KNOBS
     voice = staticmethod(fm_voice)
     state = STATE
+    release_knob = "amp_release_s"
+    keyboard_knobs = ("index_key_track", "index_velocity", "amp_velocity")
     leaps = LEAPS
 
     def warm_up(self) -> None:

@@ -45,6 +45,7 @@ def playable_limits(analysis: NoteAnalysis) -> Limits:
         "reverb_mix": (0, 0.7 if excerpt.released else 0.25),
         "reverb_decay_s": (0, 6 if excerpt.released else 1.5),
         "sweep_s": (0, max(0.1, min(held_s, 1.0)) if excerpt.pitched else 2),
+        "amp_velocity": (0.35, 1),
         "settle_s": (0, max(0.3, 2 * held_s)),
     }
     if excerpt.pitched and held_s > 0.6:
@@ -55,7 +56,7 @@ def playable_limits(analysis: NoteAnalysis) -> Limits:
         release_s = min(4 * held_s, 2.5) if one_shot else 0.25 if excerpt.sustained else 0.35
         limits["amp_release_s"] = (release_s, release_s)
     else:
-        limits["amp_release_s"] = (0, max(0.3, 3 * (float(times[-1]) - held_s)))
+        limits["amp_release_s"] = (0, max(1.2, 3 * (float(times[-1]) - held_s)))
     return limits
 
 
