@@ -1,5 +1,6 @@
 """`patchbridge match`"""
 
+import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -30,6 +31,7 @@ def match(
 
     Writes NAME.patch.json, NAME.match.wav, NAME.mid and NAME.png. Ctrl-C keeps the best so far.
     """
+    gc.set_threshold(50_000)  # loading the kernels makes many objects and little garbage
     from bridge.cli.reporting import match_and_report, print_table
 
     queue, failed = _files(clips)
