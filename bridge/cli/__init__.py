@@ -1,6 +1,5 @@
 """The `patchbridge` command. Commands import what they need late, so that `--help` is instant."""
 
-import gc
 import io
 import pkgutil
 import sys
@@ -55,5 +54,3 @@ def main() -> None:
     except Exception as error:
         terminal.fail(error)
         sys.exit(2 if isinstance(error, UsageError) else 1)
-    finally:
-        gc.freeze()  # or leaving spends a third of a second on collecting numba's objects
