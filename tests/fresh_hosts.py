@@ -59,7 +59,10 @@ def _play(program, preset, performance, extra=""):
             times = (note.hold, performance.seconds + 0.02)
             arguments = map(str, (out, preset, extra, *numbers, *times))
             source = _START + program + "numpy.save(out, sound)"
-            subprocess.run([sys.executable, "-I", "-c", source, *arguments], check=True)
+            run = subprocess.run(
+                [sys.executable, "-I", "-c", source, *arguments], capture_output=True
+            )
+            assert run.returncode == 0, run.stderr.decode()
             start = round(note.start * performance.rate)
             mix[start:] += np.load(out)[: performance.frames - start]
     return mix

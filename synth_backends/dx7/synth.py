@@ -10,6 +10,8 @@ import numpy as np
 from synth_backends.analysis import NoteAnalysis
 from synth_backends.audio import Array, Audio, gain_of
 from synth_backends.dx7 import guessing, sysex
+from synth_backends.dx7.algorithms import ALGORITHMS
+from synth_backends.dx7.envelope import STEP_DB
 from synth_backends.dx7.knobs import KNOBS, OPERATORS
 from synth_backends.dx7.random_voice import random_voice
 from synth_backends.dx7.voice import (
@@ -82,6 +84,16 @@ class Dx7(Synth):
 
     def random_patch(self, rng: np.random.Generator) -> Patch:
         return Patch(self.name, random_voice(rng))
+
+    def levelled(self, patch: Patch, gain: float) -> Patch:
+        """A voice stores no volume, so its carriers go to the top, unless one feeds back."""
+        algorithm = ALGORITHMS[str(patch.params["algorithm"])]
+        carriers = [op for op in algorithm.carriers if patch.number(f"op{op}_output")]
+        outputs = {f"op{op}_output": patch.number(f"op{op}_output") for op in carriers}
+        loops = algorithm.feedback_from in carriers and patch.number("feedback")
+        room = 0 if loops else round(99 - max(outputs.values(), default=99))
+        raised = patch.turned({name: round(level) + room for name, level in outputs.items()})
+        return super().levelled(raised, gain / gain_of(room * STEP_DB))
 
     def encode(self, patch: Patch, form: str) -> bytes:
         if form not in self.native_formats:

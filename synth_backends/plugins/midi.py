@@ -60,7 +60,7 @@ def take_of(performance: Performance) -> Take:
 
 def endings(take: Take) -> list[bytes]:
     """Messages that let go of every key and control that the take used."""
-    undo = {}
+    undo: dict[bytes, None] = {}
     for message, _ in take.messages:
         if message[0] == _NOTE_ON:
             undo[note_off(message[1])] = None

@@ -14,6 +14,7 @@ from synth_backends.plugins.roles import Role, role_of, section_of
 LEFT_ALONE: tuple[Role, ...] = ("master_tune", "playing", "volume")
 """One clip says nothing of these, and turning them would spoil the patch as an instrument."""
 
+_AMOUNT = re.compile("amount|amt|depth|wet|mix|level|send|drive|crunch", re.IGNORECASE)
 _CONTROLLERS: dict[tuple[str, Role], int] = {
     ("filter", "resonance"): 71,
     ("amp", "release"): 72,
@@ -45,6 +46,7 @@ class Panel:
                     _knob_value(parameter, parameter.default),
                     choices=parameter.choices,
                     searched=turned,
+                    off=0.0 if turned and _brings_in(parameter, role) else None,
                     cc=controllers.pop((section, role), None) if turned else None,
                     help=f"{parameter.name}: {parameter.span}",
                 )
@@ -72,6 +74,12 @@ class Panel:
     def params_of(self, values: Array) -> Params:
         named = zip(self.knobs.index, self.parameters, values, strict=False)
         return {name: _knob_value(p, value) for name, p, value in named} | {LEVEL.name: 0.0}
+
+
+def _brings_in(parameter: Parameter, role: Role) -> bool:
+    """Whether this is the amount of a modulation or an effect that the plugin starts without."""
+    optional = role in ("modulation", "effect") and not parameter.stops and not parameter.default
+    return optional and bool(_AMOUNT.search(parameter.name))
 
 
 def _knob_value(parameter: Parameter, value: float) -> Value:

@@ -1,5 +1,6 @@
 """Renders on a plugin's workers, and turns whatever goes wrong into one lost candidate."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,20 +46,27 @@ class Renderer:
                 out[:, first] = np.nan
                 first += 1
 
-    def render(self, state: bytes | None, values: Array, take: Take) -> Array:
-        """Shaped (channels, frames), as a newly loaded plugin would play it."""
-        if self._setup.cleaning == "drain":
-            self.close()
+    def render(self, state: bytes | None, values: Array, take: Take, *, as_if_new: bool) -> Array:
+        """Shaped (channels, frames).
+
+        Noise and free-running phases may outlive every reset. If they do in this patch,
+        `as_if_new` takes the time to start a new process.
+        """
         timeout_s = 2 * self._timeout_s(take) + (LOAD_TIMEOUT_S if state else 0)
-        sound: Array = self.ask("render", state, values, take, timeout_s=timeout_s)
+        play = partial(self.ask, "render", state, values, take, timeout_s=timeout_s)
+        sound: Array = play()
+        if as_if_new and (self._setup.cleaning == "drain" or not np.array_equal(sound, play())):
+            sound = play(new=True)
         if not np.isfinite(sound).all():
             raise self._error("gave NaN instead of sound")
         return sound
 
-    def ask(self, request: str, *arguments: object, timeout_s: float = LOAD_TIMEOUT_S) -> Any:
+    def ask(
+        self, request: str, *arguments: object, timeout_s: float = LOAD_TIMEOUT_S, new: bool = False
+    ) -> Any:
         """A request that must not be lost: a second worker tries if the first one fails."""
         for _ in range(2):
-            with self._workers.borrowed() as worker:
+            with self._workers.borrowed(new=new) as worker:
                 try:
                     return worker.ask(request, *arguments, timeout_s=timeout_s)
                 except PluginFailure as failure:

@@ -17,6 +17,7 @@ from synth_backends.note_by_note import at_engine_rate, finished
 from synth_backends.notes import Performance
 from synth_backends.patch import Patch
 from synth_backends.plugins.description import PluginInfo, Setup
+from synth_backends.plugins.envelope_fit import fitted_envelope
 from synth_backends.plugins.guessing import Guesser
 from synth_backends.plugins.midi import take_of
 from synth_backends.plugins.panel import Panel
@@ -28,6 +29,8 @@ from synth_backends.preset_folders import presets_in
 from synth_backends.storage import read_bytes
 from synth_backends.synth import Stream, Synth
 
+_FIRST_GUESSES = 191
+_PLAIN_RELEASE = (0.1, 0.25)
 _STATE = "vstpreset"
 """The key in a patch's data for a preset, in base64, that holds more than the knobs do."""
 
@@ -57,7 +60,11 @@ class PluginSynth(Synth):
 
     def render(self, patch: Patch, performance: Performance) -> Audio:
         take = take_of(at_engine_rate(performance))
-        sound = self._renderer.render(_state_of(patch), self.panel.values_of(patch.params), take)
+        # The matched notes must sound the same in any later command, and in the user's DAW.
+        matched = patch.performance and patch.performance.notes == performance.notes
+        exact = bool(matched) and not performance.controls
+        values = self.panel.values_of(patch.params)
+        sound = self._renderer.render(_state_of(patch), values, take, as_if_new=exact)
         return finished(sound.T, performance, patch.number(LEVEL.name))
 
     def render_batch(
@@ -68,8 +75,33 @@ class PluginSynth(Synth):
         self._renderer.fill(_state_of(patch), rows, gains, take_of(performance), out)
 
     def guesses(self, analysis: NoteAnalysis) -> list[Patch]:
-        rng = np.random.default_rng(0)
-        return [self.default_patch(), *(self.random_patch(rng) for _ in range(95))]
+        """Timbres drawn at random, most of them under an envelope that fits the clip."""
+        patch, rng = self.default_patch(), np.random.default_rng(0)
+
+        def play(rows: Array, performance: Performance) -> Array:
+            out = np.empty((performance.frames, len(rows)), np.float32, order="F")
+            self.render_batch(patch, rows, performance, out)
+            return out.T
+
+        fitted = fitted_envelope(self.panel, analysis.excerpt, play)
+        rows = np.array([self._guesser.random(rng) for _ in range(_FIRST_GUESSES)])
+        rows[0] = self.knobs.positions({})
+        steered = rng.random(len(rows)) < 0.85
+        for column, position in fitted.items():
+            rows[steered, column] = position * rng.lognormal(0, 0.15, steered.sum())
+        return [patch, *(patch.turned(self.knobs.params(row)) for row in rows)]
+
+    def variations(
+        self, patch: Patch, analysis: NoteAnalysis, rng: np.random.Generator
+    ) -> list[Patch]:
+        leaps = self._guesser.leaps(self.knobs.positions(patch.params), rng)
+        return [patch.turned(self.knobs.params(positions)) for positions in leaps]
+
+    def limits(self, analysis: NoteAnalysis) -> dict[str, tuple[float, float]]:
+        """A release that the clip does not show stays short, or notes would pile up."""
+        roles = zip(self.knobs, self.panel.roles, strict=False)
+        unseen = (k for k, role in roles if role == "release" and k.searched and not k.steps)
+        return {} if analysis.excerpt.released else {k.name: _PLAIN_RELEASE for k in unseen}
 
     def random_patch(self, rng: np.random.Generator) -> Patch:
         return Patch(self.name, self.knobs.params(self._guesser.random(rng)))

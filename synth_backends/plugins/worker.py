@@ -145,11 +145,13 @@ class Workers:
         self._lock = threading.Lock()
 
     @contextlib.contextmanager
-    def borrowed(self) -> Iterator[Worker]:
+    def borrowed(self, *, new: bool = False) -> Iterator[Worker]:
         with self._lock:
             self._idle = [worker for worker in self._idle if worker.alive]
             idle = self._idle.pop() if self._idle else None
-        worker = idle or Worker.holding(self._setup)
+        if idle and new:
+            idle.close()
+        worker = idle if idle and not new else Worker.holding(self._setup)
         try:
             yield worker
         finally:

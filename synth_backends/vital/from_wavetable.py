@@ -43,9 +43,9 @@ def patches_from_wavetable(matched: Patch, analysis: NoteAnalysis) -> list[Patch
         # A stack keeps its power whatever its size; separate oscillators simply add.
         gain = scale * (np.sqrt(1 + (count - 1) * blend**2) if len(copies) > 1 else 1)
         extras, tables = _extras(matched, list(copies), times, amp / gain)
-        noise, noise_db = _noise(matched, analysis, times, amp / gain)
-        knobs = KNOBS.clamped(params | unison | extras | noise)
-        patches.append(Patch("vital", knobs, Sources(copies | tables, noise_db).to_data()))
+        for noise, noise_db in _noises(matched, params, analysis, times, amp / gain):
+            knobs = KNOBS.clamped(params | unison | extras | noise)
+            patches.append(Patch("vital", knobs, Sources(copies | tables, noise_db).to_data()))
     return patches
 
 
@@ -124,8 +124,8 @@ def _built_in_tone(matched: Patch, analysis: NoteAnalysis, times: Array, hz: Arr
     return tone
 
 
-def _vital_tone(params: Params, analysis: NoteAnalysis, times: Array, hz: Array) -> Array:
-    """The gain of Vital's filter and amp, shaped (times, hz)."""
+def _vital_filter(params: Params, analysis: NoteAnalysis, times: Array, hz: Array) -> Array:
+    """The gain of Vital's filter, shaped (times, hz)."""
     number, note = Patch("vital", params).number, analysis.excerpt.note
     octaves = number("filter_env_octaves") * envelope(params, "filter", times)
     octaves += number("filter_velocity_octaves") * note.velocity / 127
@@ -135,16 +135,19 @@ def _vital_tone(params: Params, analysis: NoteAnalysis, times: Array, hz: Array)
     gain = _two_pole(ratio, 0.5 + 15.5 * resonance, blend) / (1 + 2 * resonance)
     if params["filter_slope"] == "24dB":
         gain *= _two_pole(ratio, 1, blend)
-    tone: Array = gain * envelope(params, "amp", times)[:, None] ** 2
-    return tone
+    return gain
 
 
 def _frames(matched: Patch, params: Params, analysis: NoteAnalysis, times: Array) -> Frames:
     frames = Frames.from_data(matched.data)
+    if len(frames.positions) == 1:  # one frame could not follow what differs over time
+        places = np.linspace(0, 1, 8) ** 2
+        frames = Frames(places, frames.levels_db.repeat(len(places), 0), frames.phases)
     numbers = np.arange(1, len(frames.phases) + 1)
     hz = numbers * analysis.excerpt.hz
     wanted = _built_in_tone(matched, analysis, times, hz) + 1e-5
-    misses = 20 * np.log10(wanted / (_vital_tone(params, analysis, times, hz) + 1e-5))
+    got = _vital_filter(params, analysis, times, hz) * envelope(params, "amp", times)[:, None] ** 2
+    misses = 20 * np.log10(wanted / (got + 1e-5))
     weights = np.gradient(times)[:, None] * np.minimum(wanted / wanted.max(0), 0.03)
     frames = _raised(frames, times / matched.number("scan_s"), misses.clip(-60, 24), weights)
     return replace(frames, phases=frames.phases + numbers * matched.number("phase"))
@@ -223,19 +226,37 @@ def _extras(
 
 def _layer(name: str, times: Array, levels: Array, amp: Array) -> Params:
     """A layer's level and envelope. The amp envelope comes on top, so it is divided out."""
-    share = levels / np.maximum(amp, 0.02 * amp.max())
+    risen = np.interp(np.maximum(times, 0.01), times, amp)  # a click must not set the level
+    share = levels / np.maximum(risen, 0.02 * amp.max())
     peak = float(min(share.max(), KNOBS[f"{name}_level"].high))
     shape = np.sqrt(np.minimum(share / peak, 1))
     return fit_envelope(name, times, shape, 0.1) | {f"{name}_level": peak}
 
 
-def _noise(
-    matched: Patch, analysis: NoteAnalysis, times: Array, amp: Array
-) -> tuple[Params, Array]:
-    """All three of the built-in noises as one spectrum with one envelope."""
+def _noises(
+    matched: Patch, params: Params, analysis: NoteAnalysis, times: Array, amp: Array
+) -> list[tuple[Params, Array]]:
+    """The built-in noises as one spectrum with one envelope: past the filter, and through it."""
+    power = _noise_power(matched, analysis, times)
+    if not power.any():
+        return [({}, np.zeros(len(NOISE_HZ)))]
+    density_db = 10 * np.log10(power + 1e-6 * power.max() + 1e-30) + _WHITE_DB
+    heard = np.gradient(times)[:, None] * power**0.25 + 1e-12
+    filter_db = 20 * np.log10(_vital_filter(params, analysis, times, NOISE_HZ) + 1e-3)
+    ways = []
+    for path, wanted_db in (("direct", density_db), ("filter", density_db - filter_db)):
+        spectrum_db = np.average(wanted_db, 0, heard)
+        levels = 10 ** (np.average(wanted_db - spectrum_db, 1, heard) / 20)
+        knobs = _layer("noise", times, levels * noise_level(spectrum_db), amp)
+        ways.append((knobs | {"noise_path": path}, spectrum_db))
+    return ways
+
+
+def _noise_power(matched: Patch, analysis: NoteAnalysis, times: Array) -> Array:
+    """Against white noise at full level, shaped (times, NOISE_HZ)."""
     number, rate = matched.number, analysis.excerpt.audio.rate
     hz = NOISE_HZ / _tracking(matched, analysis)
-    power = (number("noise") * _built_in_tone(matched, analysis, times, NOISE_HZ)) ** 2
+    power: Array = (number("noise") * _built_in_tone(matched, analysis, times, NOISE_HZ)) ** 2
     for layer in ("noise1", "noise2"):
         sinking = 1 - 1000.0 ** (-times / (4 * number(f"{layer}_decay_s")))
         top = number(f"{layer}_highcut_hz") * 2 ** (-number(f"{layer}_darken_octaves") * sinking)
@@ -243,11 +264,4 @@ def _noise(
         gain *= _two_pole(_ratio(hz, number(f"{layer}_lowcut_hz"), rate), 0.707, 2)
         gain *= _bell(_ratio(hz, number(f"{layer}_peak_hz"), rate), number(f"{layer}_peak_db"), 1)
         power += (number(f"{layer}_level") * contour(matched, layer, times)[:, None] * gain) ** 2
-    if not power.any():
-        return {}, np.zeros(len(NOISE_HZ))
-    density_db = 10 * np.log10(power + 1e-6 * power.max() + 1e-30) + _WHITE_DB
-    heard = np.gradient(times) * np.sqrt(power.sum(1)) ** 0.5
-    spectrum_db = heard @ density_db / heard.sum()
-    bands = 10 ** ((spectrum_db - spectrum_db.max()) / 40)
-    levels = 10 ** ((density_db - spectrum_db) @ bands / bands.sum() / 20)
-    return _layer("noise", times, levels * noise_level(spectrum_db), amp), spectrum_db
+    return power

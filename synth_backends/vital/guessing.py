@@ -49,7 +49,7 @@ def leaps(patch: Patch, analysis: NoteAnalysis, rng: np.random.Generator) -> lis
         return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
     def noise() -> Params:
-        return {"noise_level": spread(0.003, 0.3), "noise_sustain": rng.choice([0.0, 0.5, 1.0])}
+        return {"noise_level": spread(0.003, 0.3), "noise_sustain": float(rng.integers(3) / 2)}
 
     def unison() -> Params:
         detune = number("unison_detune_cents") * spread(0.6, 1.6)
@@ -59,7 +59,7 @@ def leaps(patch: Patch, analysis: NoteAnalysis, rng: np.random.Generator) -> lis
         return {"lfo_rate_hz": spread(3.5, 8), "lfo_pitch_cents": spread(3, 25)}
 
     def chorus() -> Params:
-        speed = {"chorus_rate_hz": spread(0.2, 2), "chorus_delay_ms": spread(2, 15)}
+        speed: Params = {"chorus_rate_hz": spread(0.2, 2), "chorus_delay_ms": spread(2, 15)}
         return speed | {"chorus_mix": rng.uniform(0.15, 0.5), "chorus_depth": spread(0.03, 0.4)}
 
     def reverb() -> Params:

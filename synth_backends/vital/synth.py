@@ -1,7 +1,9 @@
 """The `vital` synth: renders with vita, and reads and writes `.vital` presets."""
 
 import json
+import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -9,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from synth_backends.analysis import NoteAnalysis
-from synth_backends.audio import Array, Audio
+from synth_backends.audio import Array, Audio, db_of
 from synth_backends.knobs import Params
 from synth_backends.note_by_note import at_engine_rate, finished, mixed_notes
 from synth_backends.notes import Performance
@@ -73,6 +75,29 @@ class Vital(Synth):
 
     def audible_knobs(self, patch: Patch) -> list[str]:
         return guessing.audible_knobs(patch)
+
+    def limits(self, analysis: NoteAnalysis) -> dict[str, tuple[float, float]]:
+        """A release that the clip does not show stays plain."""
+        if analysis.excerpt.released:
+            return {}
+        return {
+            "amp_release_s": (0.3, 0.3),
+            "amp_release_bend": (-3, -3),
+            "filter_release_s": (1.5, 1.5),
+        }
+
+    def widened(self, patch: Patch, performance: Performance, side_ratio: float) -> Patch:
+        """Only a unison stack has a width. Spreading it costs oscillator 1 up to 3 dB in mono."""
+        if PRESET in patch.data or patch.number("unison_voices") < 2 or side_ratio < 0.05:
+            return patch
+        angle = math.atan(min(side_ratio, 1))
+        sources = Sources.from_data(patch.data)
+        first = sources.tables["osc1"]
+        first = replace(first, levels_db=first.levels_db - db_of(math.cos(angle)))
+        wide = replace(
+            patch, data=replace(sources, tables={**sources.tables, "osc1": first}).to_data()
+        )
+        return wide.turned({"unison_width": round(angle / (math.pi / 4), 3)})
 
     def random_patch(self, rng: np.random.Generator) -> Patch:
         patch = self.default_patch()

@@ -50,7 +50,7 @@ def test_a_final_render_that_fails_names_the_cause(gremlin, one_note, mood, caus
 @pytest.mark.parametrize("flaw", ["", "LEAKS", "LEAKS_FOR_EVER"])
 def test_nothing_is_left_from_the_last_render(flaw, one_note, render_together):
     synth = named_plugin(str(gremlin_vst3(flaw)))
-    patch = synth.default_patch()
+    patch = replace(synth.default_patch(), performance=one_note)
     first = synth.render(patch, one_note).samples
     controls = (Control(0, "sustain", 1), Control(0, "bend", 2))
     held = replace(one_note, notes=(Note(57, hold=9), Note(70, hold=9)), controls=controls)

@@ -116,3 +116,10 @@ def test_any_data_is_refused_or_exports(data):
     except PatchbridgeError:
         return
     assert json.loads(VITAL.encode(replace(BUSY, data=data), "vital"))["settings"]
+
+
+def test_widening_leaves_the_mono_sound_alone(one_note):
+    wide = VITAL.render(VITAL.widened(BUSY, one_note, 0.6), one_note)
+    assert mel_db(VITAL.render(BUSY, one_note), wide) < 0.5
+    left, right = wide.samples.T
+    assert (left - right).std() > 0.2 * (left + right).std()

@@ -1,5 +1,6 @@
 import base64
 import contextlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,8 +16,9 @@ from tests.fresh_hosts import play_vstpreset
 
 
 def test_a_fresh_pedalboard_plays_the_export_as_we_do(amsynth, one_note, tmp_path):
-    knobs = {"amp_attack": 0.2, "filter_cutoff": 0.4, "osc2_waveform": "1", "reverb_wet": 0.3}
-    patch = amsynth.default_patch().turned(knobs)
+    knobs = {"amp_attack": 0.2, "filter_cutoff": 0.4, "osc2_waveform": "3", "reverb_wet": 0.3}
+    patch = replace(amsynth.default_patch().turned(knobs), performance=one_note)
+    amsynth.render(patch, one_note)  # oscillator 2 is noise, whose generator no reset reaches
     (tmp_path / "a.vstpreset").write_bytes(amsynth.encode(patch, "vstpreset"))
     theirs = play_vstpreset(tmp_path / "a.vstpreset", amsynth.info.path, one_note)
     assert mel_db(amsynth.render(patch, one_note), Audio.from_mono(theirs, 44_100)) < 0.05
