@@ -83,7 +83,7 @@ class Screen:
                             keys.press(key, now)
                         except PatchbridgeError as error:
                             self.tell(str(error))
-                    keys.release_due(now)
+                    keys.tick(now)
                 if player:
                     player.tick()
                 state = chore()

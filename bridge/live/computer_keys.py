@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 from bridge.live.midi_decoder import CONTROL_CHANGE, NOTE_OFF, NOTE_ON, SUSTAIN
 from bridge.live.player import Player
+from synth_backends.notes import Performance
 
 NOTE_KEYS = "awsedftgyhujkolp;"
 PORT = "computer keys"
@@ -26,10 +27,9 @@ class ComputerKeys:
         self._player = player
         self._down: dict[int, tuple[float, float]] = {}  # note: when last pressed, when to end
         self._pedal = False
-        matched = player.edits.patch.performance
-        pitch = matched.notes[0].pitch if matched and matched.notes else 60
-        self.lowest = min(max(round(pitch) // 12 * 12, 0), 108)
-        self.velocity = 100
+        self._matched: Performance | None = None
+        self.lowest, self.velocity = 60, 100
+        self.tick(0.0)
 
     def press(self, key: str, now: float) -> None:
         player = self._player
@@ -53,7 +53,12 @@ class ComputerKeys:
         elif key in _ARROWS.values() and len(player.edits.knobs):
             self._arrow(key)
 
-    def release_due(self, now: float) -> None:
+    def tick(self, now: float) -> None:
+        """End the notes that are due, and move to the octave that a new patch was matched in."""
+        matched = self._player.edits.patch.performance
+        if matched is not self._matched and matched and matched.notes:
+            self._matched = matched
+            self.lowest = min(max(round(matched.notes[0].pitch) // 12 * 12, 0), 108)
         for note in [note for note, (_, end) in self._down.items() if end <= now]:
             del self._down[note]
             self._send(NOTE_OFF, note, 0)
