@@ -27,7 +27,7 @@ def amsynth_vst3() -> Path:
 def gremlin_vst3(flaw: str = "") -> Path:
     """A small synth whose `mood` knob makes it crash, hang, go silent or give NaN.
 
-    `flaw` builds one that always misbehaves: LEAKS, LEAKS_FOR_EVER or CRASHES_ON_LOAD.
+    `flaw` builds one that always misbehaves: LEAKS, LEAKS_FOR_EVER, CRASHES_ON_LOAD or FRAGILE.
     """
     name = "Gremlin" + flaw.title().replace("_", "")
     flags = [f"-DPLUGIN_ID={zlib.crc32(name.encode()) >> 1}"] + [f"-D{flaw}"] * bool(flaw)

@@ -4,12 +4,11 @@ from functools import partial
 from pathlib import Path
 from types import MappingProxyType
 
-import dexed
 import numpy as np
 
 from synth_backends.analysis import NoteAnalysis
 from synth_backends.audio import Array, Audio, gain_of
-from synth_backends.dx7 import guessing, sysex
+from synth_backends.dx7 import engine, guessing, sysex
 from synth_backends.dx7.algorithms import ALGORITHMS
 from synth_backends.dx7.envelope import STEP_DB
 from synth_backends.dx7.knobs import KNOBS, OPERATORS
@@ -24,7 +23,7 @@ from synth_backends.dx7.voice import (
 )
 from synth_backends.knobs import LEVEL, TUNE
 from synth_backends.note_by_note import at_engine_rate, finished, mixed_notes
-from synth_backends.notes import Note, Performance
+from synth_backends.notes import Performance
 from synth_backends.patch import Patch
 from synth_backends.preset_folders import presets_in
 from synth_backends.storage import read_bytes
@@ -47,7 +46,7 @@ class Dx7(Synth):
     )
 
     def render(self, patch: Patch, performance: Performance) -> Audio:
-        play = partial(_play, voice_of_params(patch.params), self.tuning_cents(patch))
+        play = partial(engine.play, voice_of_params(patch.params), self.tuning_cents(patch))
         mix = mixed_notes(play, at_engine_rate(performance), 1)
         return finished(mix, performance, patch.number(LEVEL.name))
 
@@ -56,7 +55,9 @@ class Dx7(Synth):
     ) -> None:
         sounds = np.empty((len(positions), performance.frames), np.float32)
         for sound, numbers in zip(sounds, KNOBS.numbers(positions), strict=True):
-            mix = mixed_notes(partial(_play, voice_of(numbers), numbers[_TUNE]), performance, 1)
+            mix = mixed_notes(
+                partial(engine.play, voice_of(numbers), numbers[_TUNE]), performance, 1
+            )
             np.multiply(mix[:, 0], gain_of(numbers[_LEVEL]), out=sound)
         out[:, : len(sounds)] = sounds.T
 
@@ -118,13 +119,3 @@ class Dx7(Synth):
 def _name_of(voice: bytes) -> str:
     letters = voice[-NAME_LENGTH:].decode("ascii")
     return "".join(c if c.isprintable() else " " for c in letters).strip() or "Untitled"
-
-
-def _play(voice: Array, cents: float, note: Note, frames: int, rate: int) -> Array:
-    key = min(max(round(note.pitch), 0), 127)
-    engine = dexed.DexedSynth(rate)
-    voice = tuned(voice, cents + 100 * (note.pitch - key), key)
-    engine.load_patch(dexed.Patch.from_sysex(named(voice, "")))
-    seconds = (frames + 1.5) / rate  # the engine takes a 32-bit float and rounds down
-    sound: Array = engine.render(key, note.velocity, min(note.hold, seconds), seconds)
-    return sound[:frames, None]

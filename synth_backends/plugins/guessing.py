@@ -4,6 +4,7 @@ import numpy as np
 
 from synth_backends.audio import Array
 from synth_backends.plugins.panel import Panel
+from synth_backends.plugins.probe import Findings
 from synth_backends.plugins.roles import Role
 
 _CHANCE: dict[Role, float] = {
@@ -27,10 +28,11 @@ _TRIES = 16
 
 
 class Guesser:
-    """Draws knob positions. `hazards` are (column, choice) pairs that are never drawn."""
+    """Draws knob positions, but none with which the probe saw the plugin fail."""
 
-    def __init__(self, panel: Panel, hazards: tuple[tuple[int, int], ...]) -> None:
-        self._panel, self._hazards = panel, set(hazards)
+    def __init__(self, panel: Panel, findings: Findings) -> None:
+        self._panel, self._hazards = panel, set(findings.hazards)
+        self._safe = {column: (low, high) for column, low, high in findings.safe_ranges}
         self._knobs = list(panel.knobs)
         self._defaults = panel.knobs.positions({})
         self.columns = [i for i, knob in enumerate(self._knobs) if knob.searched]
@@ -41,7 +43,7 @@ class Guesser:
         positions = self._defaults.copy()
         for column, chance in zip(self.columns, self._chances, strict=True):
             if rng.random() < chance:
-                positions[column] = self.draw(column, rng)
+                positions[column] = self._draw(column, rng)
         return positions
 
     def leaps(self, here: Array, rng: np.random.Generator) -> list[Array]:
@@ -82,10 +84,14 @@ class Guesser:
         positions = here.copy()
         for column in rng.permutation(section)[: rng.integers(2, 7)]:
             back = rng.random() < 0.2
-            positions[column] = self._defaults[column] if back else self.draw(column, rng)
+            positions[column] = self._defaults[column] if back else self._draw(column, rng)
         return positions
 
-    def draw(self, column: int, rng: np.random.Generator) -> float:
+    def _draw(self, column: int, rng: np.random.Generator) -> float:
+        low, high = self._safe.get(column, (0, 1))
+        return min(max(self._likely(column, rng), low), high)
+
+    def _likely(self, column: int, rng: np.random.Generator) -> float:
         knob, role, default = self._knobs[column], self._panel.roles[column], self._defaults[column]
         if knob.steps:
             weights = np.array([(column, i) not in self._hazards for i in range(knob.steps)], float)

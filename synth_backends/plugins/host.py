@@ -131,6 +131,7 @@ class Host:
         self._rate = 44_100
         self._endings: list[bytes] = []
         self._silent_renders = 0
+        self._deliver()  # what a plugin puts off until its first block must not count as a hang
         self._read_values()
 
     @property

@@ -1,7 +1,9 @@
 """Finds out, by playing it, how a plugin must be run and which of its knobs do something."""
 
+import itertools
 import time
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +23,7 @@ _HELD_CHORD = take_of(Performance((Note(55, hold=9), Note(66, hold=9)), _FRAMES 
 _NOTHING = Take((), _WINDOW, _RATE)
 _SILENCE = 1e-5
 _CONTEXTS = 10
+_TRIED_TOGETHER = 6
 _AUDIBLE_DB = 0.02
 _FIRST_COST = 0.3  # until it is measured: seconds for a second of sound
 _BANDS = np.unique(np.geomspace(1, 0.75 * _WINDOW / 2, 64).astype(int))
@@ -31,6 +34,7 @@ class Findings:
     """`cost` is seconds for a second of sound. `active` are the columns of the knobs to search.
 
     `hazards` are (column, choice) pairs with which the plugin crashed, hung or gave NaN.
+    `safe_ranges` are (column, low, high) for each continuous knob that did so beyond them.
     """
 
     cleaning: Cleaning
@@ -38,6 +42,7 @@ class Findings:
     cost: float
     active: tuple[int, ...]
     hazards: tuple[tuple[int, int], ...]
+    safe_ranges: tuple[tuple[int, float, float], ...]
 
 
 def probe(info: PluginInfo) -> Findings:
@@ -54,7 +59,8 @@ def probe(info: PluginInfo) -> Findings:
             f"{info.path}: {info.name} stays silent whatever its knobs are set to. "
             "Open it in your DAW: it may need a licence, or samples."
         )
-    return Findings(setup.cleaning, setup.slow_start, cost, active, tuple(survey.hazards))
+    safe = tuple((c, low, high) for c, (low, high) in survey.ranges.items() if high - low < 1)
+    return Findings(setup.cleaning, setup.slow_start, cost, active, tuple(survey.hazards), safe)
 
 
 def _play(renderer: Renderer, rows: Array, take: Take) -> Array:
@@ -107,10 +113,14 @@ class _Survey:
         ]
         self._usable = {c: list(self._parameters[c].stops) for c in self._columns}
         self.hazards: list[tuple[int, int]] = []
+        self.ranges = {c: [0.0, 1.0] for c in self._columns if not self._parameters[c].stops}
         self.heard = False
 
     def active(self) -> tuple[int, ...]:
         found = self._try_every_choice()
+        for first in range(0, len(self.ranges), _TRIED_TOGETHER):
+            for end in (0, 1):
+                self._try_ends(list(self.ranges)[first : first + _TRIED_TOGETHER], end)
         for number in range(_CONTEXTS):
             context = self._defaults if number == 0 else self._random_context(number / _CONTEXTS)
             first, *repeats = map(self._spectrum, self._play(np.stack([context] * 3)))
@@ -144,6 +154,22 @@ class _Survey:
                     found.add(column)
         return found
 
+    def _try_ends(self, columns: list[int], end: int) -> None:
+        """Narrows the range of each knob that fails at this end."""
+
+        def survives(turned: list[int], share: float) -> bool:
+            row = self._defaults.copy()
+            row[turned] += share * (end - row[turned])
+            return bool(np.isfinite(self._play(row[None])).all())
+
+        if survives(columns, 1) or not survives([], 0):
+            return
+        for column in columns:
+            if not survives([column], 1):
+                shares = itertools.takewhile(partial(survives, [column]), (0.25, 0.5, 0.75, 0.9))
+                start = self._defaults[column]
+                self.ranges[column][end] = float(start + max(shares, default=0) * (end - start))
+
     def _culprits(self, context: Array, usual: Array, least: float, columns: list[int]) -> set[int]:
         """Those of `columns` that change the sound. Halving passes over idle knobs in bulk."""
         if not columns:
@@ -162,7 +188,13 @@ class _Survey:
 
     def _far_from(self, column: int, value: float) -> float:
         if not self._parameters[column].stops:
-            return float(self._rng.uniform(0.6, 1) if value < 0.5 else self._rng.uniform(0, 0.35))
+            low, high = self.ranges[column]
+            share = (
+                self._rng.uniform(0.6, 1)
+                if value < (low + high) / 2
+                else self._rng.uniform(0, 0.35)
+            )
+            return float(low + share * (high - low))
         others = [stop for stop in self._usable[column] if abs(stop - value) > 1e-3]
         return float(self._rng.choice(others or [value]))
 
@@ -175,7 +207,8 @@ class _Survey:
                     context[column] = self._far_from(column, context[column])
             else:  # the envelopes must be through their stages within the note
                 short = role in ("attack", "decay")
-                context[column] = self._rng.uniform(*((0.02, 0.2) if short else (0.2, 0.8)))
+                value = self._rng.uniform(*((0.02, 0.2) if short else (0.2, 0.8)))
+                context[column] = np.clip(value, *self.ranges[column])
         return context
 
     def _play(self, rows: Array) -> Array:

@@ -44,7 +44,9 @@ class PluginSynth(Synth):
         self.knobs = self.panel.knobs
         self._setup = Setup(info, findings.cleaning, findings.slow_start)
         self._renderer = Renderer(self._setup, findings.cost)
-        self._guesser = Guesser(self.panel, findings.hazards)
+        self._guesser = Guesser(self.panel, findings)
+        names = list(self.knobs.index)
+        self._safe = {names[column]: (low, high) for column, low, high in findings.safe_ranges}
 
     def check_data(self, data: Mapping[str, Any]) -> None:
         super().check_data({key: value for key, value in data.items() if key != _STATE})
@@ -98,10 +100,13 @@ class PluginSynth(Synth):
         return [patch.turned(self.knobs.params(positions)) for positions in leaps]
 
     def limits(self, analysis: NoteAnalysis) -> dict[str, tuple[float, float]]:
-        """A release that the clip does not show stays short, or notes would pile up."""
+        """Short of where the plugin fails. A release that the clip does not show stays plain."""
         roles = zip(self.knobs, self.panel.roles, strict=False)
         unseen = (k for k, role in roles if role == "release" and k.searched and not k.steps)
-        return {} if analysis.excerpt.released else {k.name: _PLAIN_RELEASE for k in unseen}
+        plain = {} if analysis.excerpt.released else {k.name: _PLAIN_RELEASE for k in unseen}
+        return plain | {
+            name: ends for name, ends in self._safe.items() if self.knobs[name].searched
+        }
 
     def random_patch(self, rng: np.random.Generator) -> Patch:
         return Patch(self.name, self.knobs.params(self._guesser.random(rng)))

@@ -43,6 +43,9 @@ class Vital(Synth):
         dict.fromkeys(("drive", "roughness", "lfo_scan", "chorus_mix", "reverb_mix"), 0.0)
     )
 
+    def warm_up(self) -> None:
+        blank_preset()
+
     def check_data(self, data: Mapping[str, Any]) -> None:
         if set(data) == {PRESET}:
             check_preset(data[PRESET], f"data.{PRESET}")

@@ -1,4 +1,6 @@
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -88,6 +90,16 @@ def test_a_batch_is_the_same_as_render(one_note, render_together):
     alone = np.array([DX7.render(patch, one_note).mono for patch in patches])
     assert np.abs(alone).max(1).min() > 0.01
     np.testing.assert_allclose(render_together(DX7, patches, one_note), alone, atol=1e-6)
+
+
+def test_threads_at_different_rates_do_not_disturb_each_other(one_note):
+    patch = DX7.random_patch(np.random.default_rng(1))
+    performances = [one_note, replace(one_note, rate=48_000)]
+    alone = [DX7.render(patch, performance).samples for performance in performances]
+    with ThreadPoolExecutor(2) as pool:
+        together = list(pool.map(partial(DX7.render, patch), performances * 40))
+    for number, audio in enumerate(together):
+        np.testing.assert_array_equal(audio.samples, alone[number % 2])
 
 
 def test_pedal_bend_and_expression_are_played(cents_from):

@@ -26,6 +26,14 @@ def test_the_probe_finds_knobs_that_another_knob_must_switch_on(amsynth):
         assert amsynth.knobs[name].searched
 
 
+def test_a_knob_is_searched_only_as_far_as_the_plugin_survives(one_note, render_together):
+    synth = named_plugin(str(gremlin_vst3("FRAGILE")))
+    patches = [synth.random_patch(np.random.default_rng(seed)) for seed in range(16)]
+    assert 0.6 < max(patch.number("cutoff") for patch in patches) < 0.84
+    assert np.isfinite(render_together(synth, patches, one_note)).all()
+    synth.close()
+
+
 def test_a_first_parameter_that_the_plugin_misreports_is_read_truly(gremlin):
     assert gremlin.knobs["cutoff"].default == pytest.approx((4000 - 50) / (12_000 - 50))
 

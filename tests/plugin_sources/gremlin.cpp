@@ -1,7 +1,8 @@
 // A small mono-output synth that misbehaves on demand.
 //
 // "Mood" picks a fault that strikes on the next note. The build may define LEAKS (notes and phase
-// survive a reset), LEAKS_FOR_EVER (they even survive a new instance), or CRASHES_ON_LOAD.
+// survive a reset), LEAKS_FOR_EVER (they even survive a new instance), CRASHES_ON_LOAD, or
+// FRAGILE (a high cutoff crashes it).
 #include <unistd.h>
 
 #include <cmath>
@@ -80,6 +81,9 @@ private:
         const int kind = data[0] & 0xF0;
         if (kind == 0x90 && data[2]) {
             if (values[kMood] == kCrash) std::abort();
+#ifdef FRAGILE
+            if (values[kCutoff] > 10000) std::abort();
+#endif
             while (values[kMood] == kHang) sleep(1);
             poisoned |= values[kMood] == kPoison;  // NaN from now on, whatever the mood
             voice.held = voice.rising = true;
