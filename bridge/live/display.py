@@ -27,7 +27,7 @@ def inputs_in_words(player: Player) -> str:
 
 def output_in_words(player: Player) -> str:
     audio = player.audio
-    return printable(f"{audio.device.label}, {audio.rate} Hz, {player.options.block} frames")
+    return printable(f"{audio.device.label}, {audio.rate} Hz, {player.blocks.frames} frames")
 
 
 class Panel:

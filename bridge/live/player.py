@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from bridge.live.audio_devices import AudioPort
+from bridge.live.bursts import BurstJoiner
 from bridge.live.comparison import Comparison
 from bridge.live.edits import Edits
 from bridge.live.engine import Engine
@@ -86,7 +87,7 @@ class Player:
         """Switch to another patch as soon as it can sound. Until then the old one plays on."""
         self._next = self._being_sampled = None
         if get_synth(patch.synth).streams:
-            self._switch(patch, path, open_ready(patch, self.audio.rate, self.options.block))
+            self._switch(patch, path, open_ready(patch, self.audio.rate, self.blocks.frames))
         else:
             self._next = patch, path
 
@@ -166,7 +167,8 @@ class Player:
         if self.keyboards:
             self.keyboards.start()
         stack.callback(self.audio.close)  # the callback stops before what it uses is closed
-        self.audio.start(self.engine.fill)
+        self.blocks = BurstJoiner(self.engine.fill, options.block, rate)
+        self.audio.start(self.blocks.fill)
 
     def _ports(self) -> Iterable[tuple[str, Any]]:
         if self.keyboards:

@@ -1,10 +1,13 @@
 """The audio callback's parts, driven without devices."""
 
+import time
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bridge.live.bursts import BurstJoiner
 from bridge.live.engine import Engine
 from bridge.live.limiter import CEILING, KNEE, Limiter
 from bridge.live.midi_decoder import MidiDecoder
@@ -163,3 +166,22 @@ def test_a_flood_of_midi_is_spread_over_blocks_and_none_is_lost():
         engine.fill(out)
     assert (notebook.down, notebook.knobs) == ([60], {"resonance": 1.0})
     assert out[-1, 0] == pytest.approx(0.01)
+
+
+@pytest.mark.parametrize(("period", "joined"), [(256, 256), (480, 512), (1024, 1024)])
+def test_blocks_asked_for_at_once_are_made_at_once_and_stay_in_order(period, joined, monkeypatch):
+    sizes, played, now = [], [], [1.0]
+    monkeypatch.setattr(time, "perf_counter", lambda: now[0])
+
+    def count(block, ran_dry):
+        block[:, 0] = sum(sizes) + np.arange(len(block))
+        sizes.append(len(block))
+
+    joiner = BurstJoiner(count, 256, RATE)
+    for cycle in range(1, 60):
+        now[0] += period / RATE * (cycle % 20 > 0)  # now and then it is late, and catches up
+        while 256 * len(played) < cycle * period:
+            played.append(np.zeros((256, 1), np.float32))
+            joiner.fill(played[-1], False)
+    assert set(sizes[15 * period // 256 :]) == {joined}
+    assert np.array_equal(np.concatenate(played)[:, 0], np.arange(256 * len(played)))
