@@ -1,9 +1,11 @@
 """What goes into a match and what comes out."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from synth_backends.audio import Audio
+from synth_backends.errors import UsageError
 from synth_backends.knobs import Value
 from synth_backends.notes import Note
 from synth_backends.patch import Patch
@@ -37,6 +39,13 @@ class MatchOptions:
     only: tuple[str, ...] = ()
     runners_up: bool = False
     workers: int | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 < self.seconds < math.inf:
+            raise UsageError(f"seconds is {self.seconds}; give a time above 0.")
+        for name, least in (("evals", 0), ("seed", 0), ("workers", 1)):
+            if (number := getattr(self, name)) is not None and number < least:
+                raise UsageError(f"{name} is {number}; give {least} or more.")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from synth_backends.audio import Audio
+from synth_backends.audio import HIGHEST_RATE, LOWEST_RATE, Audio
+from synth_backends.errors import PatchbridgeError, UsageError
 from synth_backends.notes import Control, Note, Performance
 from synth_backends.patch import Patch
 from synth_backends.registry import get_synth
@@ -13,6 +14,30 @@ from synth_backends.registry import get_synth
 _TAILS_S = (2.0, 8.0, 30.0)
 _DIED_AWAY = 1e-4  # of the peak
 _QUIET_FOR_S = 0.25
+
+
+def render(
+    patch: Patch,
+    notes: Sequence[Note] | None = None,
+    *,
+    rate: int | None = None,
+    seconds: float | None = None,
+) -> Audio:
+    """Stereo. `notes` play at the patch's own level until they die away, or for `seconds`.
+
+    Without `notes`, the matched ones play at the clip's level. `rate` is the clip's, or 48 kHz.
+    """
+    matched = patch.performance
+    if rate is not None and not LOWEST_RATE <= rate <= HIGHEST_RATE:
+        raise UsageError(f"rate is {rate}; give {LOWEST_RATE} to {HIGHEST_RATE} Hz.")
+    patch = replace(patch, params=get_synth(patch.synth).knobs.checked(patch.params))
+    if notes:
+        return play_notes(
+            patch, notes, rate or (matched.rate if matched else 48_000), seconds=seconds
+        )
+    if matched is None:
+        raise PatchbridgeError(f"{patch.name} has no matched notes. Give the notes to play.")
+    return play_matched(patch, rate=rate, seconds=seconds)
 
 
 def play_matched(patch: Patch, *, rate: int | None = None, seconds: float | None = None) -> Audio:
