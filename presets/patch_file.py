@@ -56,9 +56,9 @@ def load_patch(path: Path | str) -> Patch:
     return patch_from_json(text, path)
 
 
-def save_patch(patch: Patch, path: Path) -> None:
+def save_patch(patch: Patch, path: Path | str) -> None:
     """Write `patch`, replacing `path`: see `storage.free_path` for a name that is not taken."""
-    write_atomically(path, patch_to_json(patch).encode())
+    write_atomically(Path(path), patch_to_json(patch).encode())
 
 
 def patch_to_json(patch: Patch) -> str:

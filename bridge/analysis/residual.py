@@ -10,7 +10,7 @@ from synth_backends.notes import hz_of
 _BAND_EDGES_HZ = np.geomspace(40, 16_000, 21)
 _PERIODS = 9
 _MOST_PEAKS = 10
-_PEAK_RANGE_DB, _PEAK_PROMINENCE_DB = 58.0, 8.0
+_PEAK_RANGE_DB, _PEAK_PROMINENCE_DB = 54.0, 8.0
 
 
 def measure_residual(
@@ -45,7 +45,7 @@ def _peaks(excerpt: Excerpt, seconds: float) -> tuple[Peak, ...]:
     window_s = float(np.clip(seconds / 3, 0.03, 0.14))
     times = window_s * np.array([0.5, 0.8, 1.2, 1.7, 2.4, 3.5, 5, 8])
     times = times[: max(2, int(np.searchsorted(times, seconds - window_s / 2)))]
-    spectra = spectra_at(excerpt, times, np.hanning(round(window_s * rate) | 1))
+    spectra = spectra_at(excerpt, times, np.blackman(round(window_s * rate) | 1))
     levels = 20 * np.log10(np.abs(spectra) + 1e-12)
     early, step_hz = levels[:2].mean(axis=0), rate / 2 / (levels.shape[1] - 1)
     reach = 24

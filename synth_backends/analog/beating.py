@@ -45,8 +45,7 @@ def two_voice_settings(analysis: NoteAnalysis) -> list[Params]:
         {
             "unison_voices": 2,
             "unison_detune_cents": 1200 * np.log2(1 + beats[top] / analysis.excerpt.hz),
-            # The second voice is the flat one, so its lead shrinks as the beat goes on.
-            "unison_phase": (0.5 - scores[top].argmax() / _PHASES) % 1 - 0.5,
+            "unison_phase": (0.5 + scores[top].argmax() / _PHASES) % 1 - 0.5,
         }
         for top in tops[np.argsort(-best[tops])][:4]
     ]

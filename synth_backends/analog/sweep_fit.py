@@ -45,7 +45,8 @@ def filter_db(trial: Trial, times: Array, hold: float, hz: Array, mode: str = "l
     x = 1 / x if mode == "highpass" else x
     power = (1 + zero * x) / np.square(1 + x) / (np.square(1 - x) + damping * x)
     power *= 4 * x * (zero + x) / np.square(1 + zero) if mode == "bandpass" else 1 + zero * x
-    levels: Array = np.log(power * np.sqrt(np.minimum(damping, 1)) + 1e-16) * np.float32(4.343)
+    trim = damping if mode == "bandpass" else np.minimum(damping, 1)
+    levels: Array = np.log(power * np.sqrt(trim) + 1e-16) * np.float32(4.343)
     return levels
 
 

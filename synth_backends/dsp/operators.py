@@ -47,8 +47,8 @@ _ROUTES = np.array(
     [[[to + 1 in targets for to in range(OPERATORS)] for targets in a] for a in ALGORITHMS.values()]
 )
 _INDEX_CYCLES = FULL_INDEX / (2 * np.pi)
-_TOP = 0.56
-"""In cycles per sample: sidebands may reach this far, as their aliases lie above hearing."""
+_TOP = 0.62
+"""In cycles per sample: sidebands may reach this far, as their aliases lie above 16 kHz."""
 
 STATE = layout(
     {
@@ -61,7 +61,6 @@ STATE = layout(
         "phases": OPERATORS,
         "levels": OPERATORS,
         "swing": OPERATORS,  # the frequency deviation that modulators ask of each operator
-        "reach": OPERATORS,  # and the highest frequency among those modulators
         "feedback": 2,
         "dc": 1,
         "noise": NOISE_ROWS,
@@ -91,13 +90,13 @@ def _level(k: Fields, keys: Fields, n: int) -> Lanes:
 
 
 @block
-def _oscillate(s: Fields, n: int, step: Lanes, bend: Lanes, depth: Lanes, target: Lanes) -> None:
-    """Operator `n` into `s.wave`, with its input scaled by `depth`."""
+def _oscillate(s: Fields, n: int, step: Lanes, bend: Lanes, target: Lanes) -> None:
+    """Operator `n` into `s.wave`."""
     level, phase, heard = s.levels[n], s.phases[n], after(s.inputs, n * TICK)
     change = (target - level) * (1 / TICK)
     for i in range(TICK):
         level += change
-        s.wave[i] = level * sine(phase + i * (step + i * bend) + depth * heard[i])
+        s.wave[i] = level * sine(phase + i * (step + i * bend) + heard[i])
 
 
 @block
@@ -114,29 +113,42 @@ def _oscillate_on_itself(s: Fields, step: Lanes, bend: Lanes, depth: Lanes, targ
 
 
 @block
+def _alias_free(k: Fields, s: Fields, n: int, level: Lanes, reach: Lanes, note: Lanes) -> Lanes:
+    """A modulator's `level`, cut back until its sidebands that would alias are 60 dB down.
+
+    `reach` is its highest frequency. For a given number of sidebands, Bessel functions allow about
+    the index below.
+    """
+    for to in range(n):
+        room = max(_TOP - note * k.op_ratio[to] - s.swing[to], 0.0)
+        fit = room / reach
+        index = fit * fit * fit / (40.0 + fit * (6.0 + 1.15 * fit))
+        level = pick(s.routes[n * OPERATORS + to] > 0.0, min(level, index / FULL_INDEX), level)
+    return level
+
+
+@block
 def _operator(k: Fields, keys: Fields, s: Fields, n: int, tick: tuple[Lanes, ...]) -> None:
-    """Run operator `n` and pass it on. Its modulation is cut back to what fits (Carson's rule)."""
+    """Run operator `n` for a tick, and pass it on."""
     last_step, note_step, brightness, per_sample = tick
     step = last_step * k.op_ratio[n] + k.op_detune_hz[n] * per_sample
     bend = (note_step - last_step) * k.op_ratio[n] * (0.5 / TICK)
-    level = _level(k, keys, n)
+    level, speed = _level(k, keys, n), abs(step) + 1e-6
     target = level * pick(s.carrier[n] > 0.0, 1.0, brightness) * unit_range((0.48 - step) * 20.0)
     if anywhere(target + s.levels[n] > 0.0):
-        width = 1.15 * s.swing[n] + 2.0 * s.reach[n] + 1e-9
-        depth = unit_range((_TOP - step) / width)
-        reach = step + depth * s.swing[n]
-        if n == OPERATORS - 1 and anywhere(k.feedback > 0.0):
-            feedback = k.feedback * FULL_FEEDBACK * level / (k.op_level[n] + 1e-9)
-            feedback = min(feedback, 0.07 / abs(step))
+        feedback = k.feedback * (FULL_FEEDBACK * (n == OPERATORS - 1)) * level
+        feedback = min(feedback / (k.op_level[n] + 1e-9), 0.07 / speed)
+        reach = speed * (1.0 + 3.0 * feedback) + 1.2 * s.swing[n]
+        target = _alias_free(k, s, n, target, reach, note_step)
+        if anywhere(feedback > 0.0):
             _oscillate_on_itself(s, step, bend, feedback * (0.25 / np.pi), target)
-            reach += 3.0 * feedback * step
         else:
-            _oscillate(s, n, step, bend, depth * _INDEX_CYCLES, target)
+            _oscillate(s, n, step, bend, target)
         for to in range(n):
             route = s.routes[n * OPERATORS + to]
             if anywhere(route > 0.0):
                 s.swing[to] += route * target * FULL_INDEX * reach
-                s.reach[to] = max(s.reach[to], route * reach * min(target * 40.0, 1.0))
+                route *= _INDEX_CYCLES
                 for i in range(TICK):
                     s.inputs[to * TICK + i] += route * s.wave[i]
         heard = s.carrier[n]
@@ -167,7 +179,7 @@ def fm_voice(
         tick = (ramp_start(s.step, step), step, brightness, spread(1 / rate))
         s.step = step
         for n in range(OPERATORS):
-            s.swing[n] = s.reach[n] = 0.0
+            s.swing[n] = 0.0
         for i in range(OPERATORS * TICK):
             s.inputs[i] = 0.0
         for i in range(TICK):

@@ -17,7 +17,8 @@ from synth_backends.knobs import Params
 from synth_backends.synth import LANES
 
 _RANGE_DB = 56.0
-_ROUNDS = ((6, 0.5, 0.2), (3, 0.3, 0.1), (2, 0.15, 0.05), (1, 0.06, 0.005))
+_FAINTEST_CARRIER = 0.008
+_ROUNDS = ((8, 0.2, 0.05), (2, 0.15, 0.05), (1, 0.1, 0.02), (1, 0.03, 0.005))
 """(batches of chains, first and last temperature in dB). The best chains go on to the next."""
 _SAMPLES_PER_EFFORT = 36_000
 
@@ -112,9 +113,11 @@ def _graph(settings: list[float], algorithm: str) -> list[Operator]:
         zip(settings[:OPERATORS], settings[OPERATORS:-1], strict=True)
     ):
         params |= {f"op{n + 1}_ratio": ratio, f"op{n + 1}_level": level * (level > OFF_LEVEL)}
-    graph = graph_of(params)
-    top = max((float(op.settings["level"]) for op in graph if not op.targets), default=1.0)
-    return [
-        replace(op, slot=0).turned(level=float(op.settings["level"]) / (1 if op.targets else top))
-        for op in graph
+    carriers = [
+        f"op{n + 1}_level" for n, targets in enumerate(ALGORITHMS[algorithm]) if not targets
     ]
+    top = max(float(params[name]) for name in carriers) + 1e-12
+    for name in carriers:
+        share = float(params[name]) / top
+        params[name] = min(share, 1.0) if share > _FAINTEST_CARRIER else 0.0
+    return [replace(operator, slot=0) for operator in graph_of(params)]

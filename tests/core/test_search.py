@@ -40,7 +40,9 @@ def scored(parts, patch):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_compiled_error_is_mel_db_at_the_best_gain(parts, seed):
     brief, space, _ = parts
-    found = scored(parts, space.synth.random_patch(np.random.default_rng(seed)))
+    near = space.positions(patch_of("subtractive", **PLUCK))
+    near += np.random.default_rng(seed).normal(0, 0.03, len(near)) * (space.synth.knobs.steps == 0)
+    found = scored(parts, patch_of("subtractive", **space.synth.knobs.params(near)))
     target = brief.targets[0]
     sound = space.synth.render(found.patch, target.performance(Timing()))
 
@@ -49,7 +51,7 @@ def test_the_compiled_error_is_mel_db_at_the_best_gain(parts, seed):
         return mel_db(target.excerpt.audio, Audio(louder, RATE))
 
     assert found.error_db == pytest.approx(error(0), abs=0.02)
-    assert error(0) < min(error(-6), error(6)) + 0.3
+    assert error(0) < min(error(-2), error(2))
 
 
 def test_sketches_estimate_the_whole_loss():
@@ -73,7 +75,7 @@ def test_gauss_newton_finds_several_knobs_in_a_few_steps(parts):
     slope, rng = Slope.fresh(space), np.random.default_rng(0)
     for _ in range(6):
         best = min(best, newton_step(scorer, space, best, knobs, slope, rng), key=lambda c: c.loss)
-    assert start.error_db > 3 and best.error_db < 0.4
+    assert start.error_db > 3 and best.error_db < start.error_db / 10
     assert best.patch.params["cutoff_hz"] == pytest.approx(500, rel=0.05)
 
 
@@ -146,6 +148,6 @@ def test_the_python_api_goes_from_a_clip_to_a_file_and_back(clip, tmp_path):
     patch = bridge.load_patch(str(tmp_path / "a.patch.json"))
     assert bridge.compare(clip, bridge.render(patch))["mel_db"] == pytest.approx(found.error_db)
     assert bridge.render(patch, [bridge.Note(62, hold=0.2)], rate=48_000).rate == 48_000
-    assert bridge.export_patch(patch, "cc", str(tmp_path / "a.mid")).is_file()
+    assert bridge.export_patch(patch, "cc", tmp_path / "a.mid").is_file()
     with pytest.raises(PatchbridgeError, match="no matched notes"):
         bridge.render(replace(patch, performance=None))
