@@ -18,7 +18,7 @@ from synth_backends.vital.preset import Settings
 Result = TypeVar("Result")
 
 _FADE_FRAMES = 320  # vita fades the end of every render
-_KILL_S = 0.06  # and a note left over from the last one fades for 50 ms into the next
+_KILL_S = 0.06
 _SETTLE_S = 0.5
 
 
@@ -59,8 +59,10 @@ class Engine:
             self._rate = rate
         key = min(max(round(note.pitch), 0), 127)
         tune = self._handles["voice_tune"]
+        # Voices run in pairs, and one that was cut off keeps its level until its pair next plays.
+        # So a throw-away note takes the first of each pair, and gives the second time to fade.
         with self._turned("env_1_release", 0.0):
-            self._synth.render(key, 0.0, 0.001, max(self._pause_s, _KILL_S))
+            self._synth.render(key, 0.0, _KILL_S, _KILL_S + self._pause_s + 0.01)
         self._pause_s = 0.0
         with self._turned("voice_tune", tune.value() + note.pitch - key):
             seconds = (frames + _FADE_FRAMES) / rate

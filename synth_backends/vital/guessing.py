@@ -42,7 +42,10 @@ def audible_knobs(patch: Patch) -> list[str]:
 
 
 def leaps(patch: Patch, analysis: NoteAnalysis, rng: np.random.Generator) -> list[Patch]:
-    """A few tries at one section; a render is too slow for more."""
+    """A few tries at one section; a render is too slow for more.
+
+    Not chorus: its delays glide after a load, so an export's first note would differ.
+    """
     number = patch.number
 
     def spread(low: float, high: float) -> float:
@@ -58,13 +61,9 @@ def leaps(patch: Patch, analysis: NoteAnalysis, rng: np.random.Generator) -> lis
     def vibrato() -> Params:
         return {"lfo_rate_hz": spread(3.5, 8), "lfo_pitch_cents": spread(3, 25)}
 
-    def chorus() -> Params:
-        speed: Params = {"chorus_rate_hz": spread(0.2, 2), "chorus_delay_ms": spread(2, 15)}
-        return speed | {"chorus_mix": rng.uniform(0.15, 0.5), "chorus_depth": spread(0.03, 0.4)}
-
     def reverb() -> Params:
         return {"reverb_mix": spread(0.03, 0.3), "reverb_decay_s": spread(0.4, 3)}
 
-    kinds = [noise, unison, vibrato, chorus, reverb]
+    kinds = [noise, unison, vibrato, reverb]
     kind = kinds[rng.integers(len(kinds))]
     return [patch.turned(KNOBS.clamped(patch.params | kind())) for _ in range(4)]

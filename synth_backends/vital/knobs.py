@@ -15,6 +15,8 @@ from synth_backends.sections import amount, hertz, seconds, setting
 LAYERS = {"osc2": ("osc_2", "env_5"), "osc3": ("osc_3", "env_6"), "noise": ("sample", "env_3")}
 """Each layer's source and envelope in Vital."""
 LONGEST_S = 32.0
+PITCH = "pitch"
+"""As a destination: each oscillator's transposition. The voice's own answers a block late."""
 USUAL_LEVEL = math.sqrt(0.5)
 """Where Vital starts a source's level control, which it squares."""
 
@@ -169,14 +171,14 @@ _PITCH: list[Control | Route] = [
     Route(
         amount("sweep_semitones", "pitch", -24, 60, "st", "Where the pitch starts, as on a kick"),
         "env_4",
-        "voice_transpose",
+        PITCH,
         lambda semitones: semitones / 96,
     ),
     Control(seconds("sweep_s", "pitch", 0.08, 0.005, 2, "The sweep's time"), "env_4_decay", _TIME),
     Route(
         amount("settle_semitones", "pitch", -12, 24, "st", "A second, slower pitch envelope"),
         "lfo_3",
-        "voice_transpose",
+        PITCH,
         lambda semitones: semitones / 96,
     ),
     Control(seconds("settle_s", "pitch", 0.6, 0.05, 30, "Its time"), "lfo_3_frequency", _PERIOD),
@@ -191,7 +193,7 @@ _LFO: list[Control | Route] = [
         Knob("lfo_phase", "lfo", 0.0, -1, 1, "cycles", help="Its start"), "lfo_2_phase", _CYCLES
     ),
     Control(Knob("lfo_fade_s", "lfo", 0.0, 0, 8, "s", "cubic", help="Fade-in"), "lfo_2_fade_time"),
-    _wobble(amount("lfo_pitch_cents", "lfo", 0, 200, "cents", "Vibrato"), "voice_transpose", 9600),
+    _wobble(amount("lfo_pitch_cents", "lfo", 0, 200, "cents", "Vibrato"), PITCH, 9600),
     _wobble(amount("lfo_cutoff_octaves", "lfo", -4, 4, "oct", "Wah"), "filter_1_cutoff", 128 / 12),
     _wobble(amount("lfo_amp", "lfo", -0.25, 0.25, "", "Tremolo"), "voice_amplitude", 1),
 ]

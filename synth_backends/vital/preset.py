@@ -10,7 +10,7 @@ import numpy as np
 from synth_backends.analog.frames import Frames, waves
 from synth_backends.audio import Array
 from synth_backends.knobs import Value
-from synth_backends.vital.knobs import CONTROLS, LAYERS, ROUTES, USUAL_LEVEL
+from synth_backends.vital.knobs import CONTROLS, LAYERS, PITCH, ROUTES, USUAL_LEVEL
 from synth_backends.vital.sources import NOISE_RATE, OSCILLATORS, SINE, Sources
 
 VERSION = "1.0.7"
@@ -68,17 +68,17 @@ def settings_of(params: Mapping[str, Value], sources: Sources) -> Settings:
         controls[f"{source}_on"] = float(float(params[f"{layer}_level"]) > 0)
     controls["voice_amplitude"] = 1 - abs(float(params["lfo_amp"]))
 
+    playing = [n for n in (1, 2, 3) if controls.get(f"osc_{n}_on", 1)]
+    pitches = [f"osc_{n}_transpose" for n in playing]
     slots = [
-        (route.source, route.destination, route.depth(float(value)), route.bipolar)
+        (route.source, destination, route.depth(float(value)), route.bipolar)
         for route in ROUTES
         if (value := params[route.knob.name])
+        for destination in (pitches if route.destination == PITCH else [route.destination])
     ]
-    for number, name in enumerate(OSCILLATORS, 1):
-        if (
-            controls.get(f"osc_{number}_on", 1)
-            and len(sources.tables.get(name, SINE).positions) > 1
-        ):
-            slots.append(("lfo_1", f"osc_{number}_wave_frame", 1.0, False))
+    for n in playing:
+        if len(sources.tables.get(f"osc{n}", SINE).positions) > 1:
+            slots.append(("lfo_1", f"osc_{n}_wave_frame", 1.0, False))
     # Levels and the cutoff glide to a loaded value for a fifth of a second, so an engine that plays
     # at once would give another first note. They stay where Vital starts them, and are moved from
     # there by a macro and by a constant LFO.

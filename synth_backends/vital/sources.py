@@ -1,12 +1,12 @@
 """What a match stores beside its knobs: each oscillator's frames, and the noise's spectrum."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from synth_backends.analog.frames import Frames, check_frames
+from synth_backends.analog.frames import SILENT_DB, Frames, check_frames
 from synth_backends.audio import Array
 from synth_backends.errors import PatchbridgeError
 
@@ -41,6 +41,13 @@ class Sources:
         noise_db = np.maximum(self.noise_db - self.noise_db.max(), -_NOISE_RANGE_DB)
         tables = {name: frames.to_data() for name, frames in self.tables.items()}
         return tables | {"noise_db": noise_db.round(1).tolist()}
+
+    def raised(self, db: float, oscillators: Iterable[str]) -> "Sources":
+        louder = {}
+        for name in oscillators:
+            levels = self.tables[name].levels_db
+            louder[name] = replace(self.tables[name], levels_db=levels + db * (levels > SILENT_DB))
+        return replace(self, tables={**self.tables, **louder})
 
     def noise(self) -> Array:
         """A seamless loop at `NOISE_RATE`, always at the same RMS."""

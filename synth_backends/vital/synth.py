@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from synth_backends.analog.frames import waves
 from synth_backends.analysis import NoteAnalysis
-from synth_backends.audio import Array, Audio, db_of
-from synth_backends.knobs import Params
+from synth_backends.audio import Array, Audio, db_of, gain_of
+from synth_backends.knobs import LEVEL, Params
 from synth_backends.note_by_note import at_engine_rate, finished, mixed_notes
 from synth_backends.notes import Performance
 from synth_backends.patch import Patch
@@ -22,13 +23,14 @@ from synth_backends.synth import Synth
 from synth_backends.vital import guessing
 from synth_backends.vital.engine import Engine, blank_preset, on_engine
 from synth_backends.vital.from_wavetable import patches_from_wavetable
-from synth_backends.vital.knobs import KNOBS
+from synth_backends.vital.knobs import KNOBS, LAYERS
 from synth_backends.vital.preset import Settings, preset_of, settings_of
 from synth_backends.vital.refit import refitted
 from synth_backends.vital.sources import Sources, check_sources
 from synth_backends.vital.user_presets import PRESET, check_preset, read_preset, user_settings
 
 _SCOUT = "wavetable"
+_CLEAN_PEAK = 0.7
 
 
 class Vital(Synth):
@@ -89,17 +91,30 @@ class Vital(Synth):
             "filter_release_s": (1.5, 1.5),
         }
 
+    def levelled(self, patch: Patch, gain: float) -> Patch:
+        """Vital's volume stops at +12 dB. The sources make up the rest, short of saturating."""
+        missing = gain * gain_of(patch.number(LEVEL.name) - KNOBS[LEVEL.name].high)
+        if PRESET in patch.data or missing <= 1:
+            return super().levelled(patch, gain)
+        sources = Sources.from_data(patch.data)
+        peak = np.abs(waves(sources.tables["osc1"].spectra(), 2048)).max()
+        # A layer with no table of its own is raised by its level knob.
+        levels = {
+            f"{n}_level": patch.number(f"{n}_level") for n in LAYERS if n not in sources.tables
+        }
+        room = [KNOBS[name].high / level for name, level in levels.items() if level]
+        boost = max(1.0, min(missing, _CLEAN_PEAK / max(float(peak), 1e-6), *room))
+        louder = replace(patch, data=sources.raised(db_of(boost), sources.tables).to_data())
+        louder = louder.turned({n: KNOBS[n].nearest(level * boost) for n, level in levels.items()})
+        return super().levelled(louder, gain / boost)
+
     def widened(self, patch: Patch, performance: Performance, side_ratio: float) -> Patch:
         """Only a unison stack has a width. Spreading it costs oscillator 1 up to 3 dB in mono."""
         if PRESET in patch.data or patch.number("unison_voices") < 2 or side_ratio < 0.05:
             return patch
         angle = math.atan(min(side_ratio, 1))
-        sources = Sources.from_data(patch.data)
-        first = sources.tables["osc1"]
-        first = replace(first, levels_db=first.levels_db - db_of(math.cos(angle)))
-        wide = replace(
-            patch, data=replace(sources, tables={**sources.tables, "osc1": first}).to_data()
-        )
+        sources = Sources.from_data(patch.data).raised(-db_of(math.cos(angle)), ["osc1"])
+        wide = replace(patch, data=sources.to_data())
         return wide.turned({"unison_width": round(angle / (math.pi / 4), 3)})
 
     def random_patch(self, rng: np.random.Generator) -> Patch:

@@ -51,6 +51,13 @@ def test_a_render_does_not_depend_on_the_one_before(one_note, render_together):
     np.testing.assert_allclose(render_together(VITAL, [loud, BUSY], one_note)[1], first, atol=1e-4)
 
 
+def test_a_voice_that_is_used_again_starts_from_silence(one_note):
+    held = replace(one_note, notes=(Note(57, hold=9),), frames=4000)
+    swell = BUSY.turned({"amp_attack_s": 0.05, "lfo_cutoff_octaves": 1, "settle_semitones": 3})
+    sounds = [VITAL.render(swell.turned({"reverb_mix": 0}), held).mono for _ in range(40)]
+    assert np.ptp(sounds, axis=0).max() < 1e-4
+
+
 @pytest.mark.parametrize("rate", [22_050, 48_000])
 def test_tuning_and_intonation_add_up(cents_from, rate):
     performance = Performance((Note(69.4, hold=1),), rate // 2, rate)
@@ -123,3 +130,10 @@ def test_widening_leaves_the_mono_sound_alone(one_note):
     assert mel_db(VITAL.render(BUSY, one_note), wide) < 0.5
     left, right = wide.samples.T
     assert (left - right).std() > 0.2 * (left + right).std()
+
+
+def test_a_quiet_patch_is_made_louder_beyond_vitals_volume(one_note):
+    sources = Sources.from_data(BUSY.data).raised(-30, ["osc1"])
+    quiet = replace(BUSY, data=sources.to_data()).turned({"osc2_level": 0.003, "noise_level": 6e-4})
+    before, after = (VITAL.render(p, one_note) for p in (quiet, VITAL.levelled(quiet, 20)))
+    assert mel_db(Audio(before.samples * 20, before.rate), after) < 0.3
