@@ -25,16 +25,27 @@ _SAME_KNOBS = (
     *("lfo_rate_hz", "lfo_phase", "lfo_fade_s", "lfo_pitch_cents", "lfo_cutoff_octaves"),
     *("chorus_rate_hz", "chorus_delay_ms", "reverb_decay_s"),
 )
+_UNSHAPED_LAYERS = ("noise1", "noise2", "ring1", "ring2", "ring3", "ring4")
 _BLENDS = {"lowpass": 0.0, "bandpass": 1.0, "highpass": 2.0}
 _PEAK = 0.9  # the filter saturates above this
 _WHITE_DB = 10 * np.log10(1 / 3 / 22_050)  # the power per Hz of the built-in noise
 
 
 def patches_from_wavetable(matched: Patch, analysis: NoteAnalysis) -> list[Patch]:
+    """Vital's amp envelope also shapes noise and rings, so it may follow the whole clip."""
     times = held_times(analysis)
-    params = KNOBS.clamped(_knobs(matched, analysis, times))
+    contours = [contour(matched, "amp", times)]
+    if any(matched.number(f"{layer}_level") for layer in _UNSHAPED_LAYERS):
+        whole = np.interp(times, analysis.times, analysis.level)
+        contours.append(np.maximum.accumulate(whole[::-1])[::-1] / (whole.max() + 1e-12))
+    return [patch for amp in contours for patch in _patches(matched, analysis, times, amp)]
+
+
+def _patches(matched: Patch, analysis: NoteAnalysis, times: Array, level: Array) -> list[Patch]:
+    amp_knobs = fit_envelope("amp", times, np.sqrt(level), 0.03)
+    params = KNOBS.clamped(_knobs(matched, analysis, times) | amp_knobs)
     frames = _frames(matched, params, analysis, times)
-    scale = _PEAK / max(np.abs(waves(frames.spectra(), 2048)).max(), 1e-6)
+    scale = _PEAK / _loudest(frames, params, analysis, times)
     frames = replace(frames, levels_db=frames.levels_db + 20 * np.log10(scale))
     amp = envelope(params, "amp", times) ** 2 + 1e-3
     patches = []
@@ -52,7 +63,6 @@ def patches_from_wavetable(matched: Patch, analysis: NoteAnalysis) -> list[Patch
 def _knobs(matched: Patch, analysis: NoteAnalysis, times: Array) -> Params:
     number, note = matched.number, analysis.excerpt.note
     params: Params = {name: matched.params[name] for name in _SAME_KNOBS}
-    params |= fit_envelope("amp", times, np.sqrt(contour(matched, "amp", times)), 0.03)
     params |= fit_envelope("filter", times, contour(matched, "filter", times), 3.0)
     opening = number("filter_velocity_octaves") * 1.27
     octaves = number("key_track") * (60 - number("root_key")) / 12 - opening / 1.27
@@ -146,11 +156,22 @@ def _frames(matched: Patch, params: Params, analysis: NoteAnalysis, times: Array
     numbers = np.arange(1, len(frames.phases) + 1)
     hz = numbers * analysis.excerpt.hz
     wanted = _built_in_tone(matched, analysis, times, hz) + 1e-5
-    got = _vital_filter(params, analysis, times, hz) * envelope(params, "amp", times)[:, None] ** 2
+    # Vital's attack starts more slowly, which must not be made up by a blaring first frame.
+    amp = np.maximum(envelope(params, "amp", times) ** 2, contour(matched, "amp", times) / 2)
+    got = _vital_filter(params, analysis, times, hz) * amp[:, None]
     misses = 20 * np.log10(wanted / (got + 1e-5))
     weights = np.gradient(times)[:, None] * np.minimum(wanted / wanted.max(0), 0.03)
     frames = _raised(frames, times / matched.number("scan_s"), misses.clip(-60, 24), weights)
     return replace(frames, phases=frames.phases + numbers * matched.number("phase"))
+
+
+def _loudest(frames: Frames, params: Params, analysis: NoteAnalysis, times: Array) -> float:
+    """The wave's peak on its way into the filter, or out of it if resonance makes that higher."""
+    spectra = frames.spectra()
+    hz = np.arange(1, spectra.shape[1] + 1) * analysis.excerpt.hz
+    scanned = frame_fit.shares(frames.positions, times / float(params["scan_s"])) @ spectra
+    filtered = scanned * _vital_filter(params, analysis, times, hz)
+    return float(np.abs(waves(np.vstack([spectra, 1.5 * filtered]), 1024)).max(initial=1e-6))
 
 
 def _raised(frames: Frames, scan: Array, misses_db: Array, weights: Array) -> Frames:
@@ -227,7 +248,7 @@ def _extras(
 def _layer(name: str, times: Array, levels: Array, amp: Array) -> Params:
     """A layer's level and envelope. The amp envelope comes on top, so it is divided out."""
     risen = np.interp(np.maximum(times, 0.01), times, amp)  # a click must not set the level
-    share = levels / np.maximum(risen, 0.02 * amp.max())
+    share = levels / np.maximum(risen, 0.01 * amp.max())
     peak = float(min(share.max(), KNOBS[f"{name}_level"].high))
     shape = np.sqrt(np.minimum(share / peak, 1))
     return fit_envelope(name, times, shape, 0.1) | {f"{name}_level": peak}
