@@ -1,0 +1,1 @@
+"""The comparisons of Bogdan's INSTRUMENTAL paper, on a folder of notes."""
