@@ -36,7 +36,7 @@ def main() -> None:
     parser.add_argument("sounds", type=Path)
     parser.add_argument("schedules", nargs="*", help=", ".join(schedules.SCHEDULES))
     parser.add_argument("--variant", choices=VARIANTS, default="fx-env")
-    parser.add_argument("--steps", type=int, default=2000, help="batches of 32")
+    parser.add_argument("--steps", type=int, default=2000, help="of 32 notes, or 16 if rendered")
     parser.add_argument("--notes", type=int, default=16_000, help="in-domain, to train on")
     parser.add_argument("--test-notes", type=int, default=256)
     parser.add_argument("--sweep", type=Path, help="draw loss and gradient per knob here")

@@ -77,7 +77,7 @@ def test_a_duo_schedule_learns_and_exports(variant, schedule):
     own = gather(partial(schedules.random_sounds, variant, count=4), count=3)
     network = Estimator(variant, units=32)
     loss = schedules.scheduled_loss(
-        network, variant, schedules.SCHEDULES[schedule], (own, recorded(2)), batch=2
+        network, variant, schedules.SCHEDULES[schedule], (own, recorded(2)), batch=4
     )
     after_the_ramp = lambda *_: loss(np.random.default_rng(0), 1.0)  # noqa: E731
     assert_falls(train(network, after_the_ramp, Plan(steps=8, learning_rate=0.03)).losses, by=0.02)
@@ -89,7 +89,7 @@ def test_schedules_share_their_start_and_then_part(tmp_path):
     variant = VARIANTS["raw-env"]
     sets = gather(partial(schedules.random_sounds, variant, count=4), count=3), recorded(2)
     synth, real = (
-        schedules.train_schedule(variant, name, sets, Plan(steps=6), tmp_path, batch=2)[1].losses
+        schedules.train_schedule(variant, name, sets, Plan(steps=6), tmp_path, batch=4)[1].losses
         for name in ("synth", "real")
     )
     assert synth[:5] == real[:5]

@@ -17,6 +17,7 @@ from synth_backends.audio import Array
 
 FFT_SIZES = (64, 128, 256, 512, 1024, 2048)
 PARAMETER_WEIGHT = 20.0
+_STEEPEST = 2.0
 RAMP_FROM, RAMP_TO = 0.7, 0.82
 """The fractions of a run between which the spectral loss comes in (the paper's: 1/8 and 1/2)."""
 
@@ -66,8 +67,15 @@ def random_sounds(variant: Variant, rng: np.random.Generator, count: int = 32) -
 
 
 def imitate(variant: Variant, estimated: tuple[Tensor, Tensor], pitch: Tensor) -> Tensor:
-    """The sound of a network's outputs."""
+    """The sound of a network's outputs.
+
+    The gradients of pitches and the chorus delay are up to a hundred times the others and mostly
+    noise, so each is clipped before it reaches the network.
+    """
     positions, curves = estimated
+    if positions.requires_grad:
+        positions, steepest = positions.clone(), _STEEPEST / len(positions)
+        positions.register_hook(lambda g: g.clamp(-steepest, steepest))  # type: ignore[no-untyped-call]
     values = variant.values(variant.knobs, positions, pitch)
     return variant.render(values, None if variant.envelopes else curves)
 
@@ -92,16 +100,17 @@ def scheduled_loss(
 
     def loss(rng: np.random.Generator, fraction: float) -> Tensor:
         weight = schedule.spectral * float(np.interp(fraction, (RAMP_FROM, RAMP_TO), (0, 1)))
-        reals = round(batch * schedule.real) if fraction >= RAMP_TO else 0
+        count = batch // 2 if weight else batch  # rendering costs most of such a step
+        reals = round(count * schedule.real) if fraction >= RAMP_TO else 0
         own, real = (
             taken(examples, rng.integers(count_of(examples), size=size))
-            for examples, size in zip(sets, (batch - reals, reals), strict=True)
+            for examples, size in zip(sets, (count - reals, reals), strict=True)
         )
         audio, pitch = (tensor(np.concatenate([own[k], real[k]])) for k in ("audio", "pitch"))
         estimated = network(mel_frames(audio), pitch)
         total = audio.new_zeros(())
         if weight < 1:
-            labelled = 1 - reals / batch
+            labelled = 1 - reals / count
             total += (
                 (1 - weight) * labelled * PARAMETER_WEIGHT * parameter_loss(variant, estimated, own)
             )
