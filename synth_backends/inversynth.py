@@ -11,6 +11,7 @@ from synth_backends import sections
 from synth_backends.audio import Array
 from synth_backends.builtin import BuiltinSynth
 from synth_backends.dsp.compile import block, kernel
+from synth_backends.dsp.filter import block_dc
 from synth_backends.dsp.lanes import Lanes, floor, pick
 from synth_backends.dsp.maths import TICK, flushed, sine, unit_range, wrapped
 from synth_backends.dsp.memory import Fields, after, fields, layout, rows
@@ -28,6 +29,7 @@ _STATE = layout(
         "signal": TICK,
         "phases": len(WAVES),
         "fm_cycles": len(WAVES),
+        "dc": 1,
         "envelope": 0,
         "filter": LOW_PASS_ROWS,
         "gate": 0,
@@ -90,6 +92,7 @@ def _voice(knobs: Array, notes: Array, state: Array, table: Array, rate: float, 
         _oscillate(s, 1, pitch, second, rate)
         _oscillate(s, 2, pitch, third, rate)
         _oscillate(s, 3, pitch, fourth, rate)
+        block_dc(s.signal, s.dc, rate)  # a pitch that swings through zero lingers there
         level = s.envelope
         s.envelope = linear_adsr(keys, k.attack_s, k.decay_s, k.sustain, k.release_s)
         for i in range(TICK):
