@@ -98,10 +98,10 @@ def synth_for_formats(forms: Iterable[str]) -> str | None:
 def export_patch(
     patch: Patch,
     form: str,
-    path: Path,
+    path: Path | str,
     *,
     dry: bool = False,
-    cc_map: Path | None = None,
+    cc_map: Path | str | None = None,
     force: bool = False,
 ) -> Path:
     """Write `patch` to `path`, or into it if it is a folder, and return the file written.
@@ -113,7 +113,8 @@ def export_patch(
     check_format(synth, form, patch)
     if dry:
         patch = synth.dry(patch)
-    path = _destination(path, patch, ending, force)
+    cc_map = None if cc_map is None else Path(cc_map)
+    path = _destination(Path(path), patch, ending, force)
     if form in _SAMPLERS:
         stem = free_stem(path.parent, plain_stem(path.stem), (f"-{form}-samples",), force=force)
         matched_at = patch.performance.rate if patch.performance else 48_000

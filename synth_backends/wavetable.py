@@ -44,7 +44,7 @@ class Wavetable(BuiltinSynth):
     state = STATE
     release_knob = "amp_release_s"
     keyboard_knobs = KEYBOARD_KNOBS
-    leaps = (*voice_leaps(("lfo_scan", 0.03, 0.4)), (0.7, drawn(_new_sweep)))
+    leaps = (*voice_leaps(("lfo_scan", 0.03, 0.4)), (0.4, drawn(_new_sweep)))
 
     def __init__(self) -> None:
         self._latest = threading.local()

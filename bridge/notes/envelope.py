@@ -49,7 +49,11 @@ def shape_of(samples: Array, hz: float, *, then_silence: bool) -> Shape:
         halfway = (knee + len(ceiling)) // 2
         if ceiling[halfway] - ceiling[-1] < (ceiling[knee] - ceiling[halfway]) / 3:
             knee = None  # it settles again: a decay to a lower sustain
-    return Shape(None if knee is None else knee * STEP_S, _holds(level[:knee]))
+    if knee is None:
+        knee = _hinge(level)
+    if knee is None:
+        return Shape(None, _holds(level))
+    return Shape(knee * STEP_S, _holds(level[:knee]) or _levels_out(level[:knee]))
 
 
 def shape_in_phrase(samples: Array, hz: float) -> Shape:
@@ -88,6 +92,37 @@ def _knee(level: Array, fall_db: float) -> int | None:
         return None
     usual = np.percentile(level[max(knee - _BEAT, knee // 2) : knee], 25)
     return max(knee, int(np.searchsorted(depth, -usual)) - 1)  # not just the last beat's peak
+
+
+def _hinge(level: Array) -> int | None:
+    """A corner between two straight falls in dB: a damper on a dying string, or a slow release.
+
+    It must fit far better than a smooth curve does, which a decay that only steepens would not.
+    """
+    end = int(np.flatnonzero(level > -62)[-1])
+    steps = np.unique(np.linspace(max(end // 4, int(np.argmax(level))), end, 160).astype(int))
+    if steps[-1] - steps[0] < 8 * _SHORTEST:
+        return None
+    x, y = np.linspace(0, 1, len(steps)), level[steps]
+
+    def fit(*columns: Array) -> tuple[float, Array]:
+        basis = np.stack([np.ones(len(x)), x, *columns], axis=1)
+        weights = np.linalg.solve(basis.T @ basis, basis.T @ y)
+        return float(np.sqrt(np.mean((basis @ weights - y) ** 2))), weights
+
+    fits = {at: fit(np.maximum(x - x[at], 0)) for at in range(len(x) // 4, len(x) - 6)}
+    at = min(fits, key=lambda at: fits[at][0])
+    miss, (_, before, extra) = fits[at]
+    sharp = extra < 2.5 * min(before, 0) and extra * (1 - x[at]) < -4
+    clear = miss < 1.0 and miss < 0.6 * fit(x**2, x**3)[0]
+    return int(steps[at]) if sharp and clear else None
+
+
+def _levels_out(level: Array) -> bool:
+    """Whether a note that fell or swelled at first lies flat for the last stretch before its off."""
+    late = level[-max(len(level) // 3, _BEAT) :]
+    first, second = (float(np.median(half)) for half in np.array_split(late, 2))
+    return len(level) > 2 * _BEAT and second > -20 and first - second < len(late) * STEP_S
 
 
 def _holds(level: Array, slack_db: float = 0.5) -> bool:

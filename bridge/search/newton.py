@@ -110,8 +110,8 @@ def _normal_equations(
         for system, levels in zip(systems, cells, strict=True):
             system.add(batch, levels)
     parts = [system.solved(len(rows)) for system in systems]
-    gram, pull, mass = (sum(part) / len(parts) for part in zip(*parts, strict=True))
-    return gram, pull, mass
+    gram, pull, mass = (np.mean(part, axis=0) for part in zip(*parts, strict=True))
+    return gram, pull, float(mass)
 
 
 class _System:
@@ -138,7 +138,7 @@ class _System:
     def solved(self, count: int) -> tuple[Array, Array, float]:
         root = np.sqrt(self._weight)
         self._changes[0, :, 0] = 1  # the unmoved candidate's column now stands for the gain
-        jacobian = np.hstack(self._changes)[:, :count] * root[:, None]
+        jacobian = np.hstack([*self._changes])[:, :count] * root[:, None]
         gram, pull = (jacobian.T @ jacobian).astype(float), (self._miss * root) @ jacobian
         mass = gram[0, 0] + 1e-12
         shared = gram[1:, 0] / mass

@@ -59,7 +59,7 @@ class Scorer:
             rows = positions[first : first + LANES]
             if len(rows) > self.allowance:
                 raise BudgetSpent
-            cells = []
+            cells: list[Array] = []
             # The first target goes last, so that its sound is the one left in the buffer.
             pairs = list(zip(self.targets, self.views(sketch), self._cells, strict=True))
             for target, view, room in reversed(pairs):

@@ -44,7 +44,7 @@ class Frames:
     def spectra(self) -> Array:
         """Complex amplitudes shaped (frames, harmonics), as `irfft` takes them."""
         gains = np.where(self.levels_db > SILENT_DB, 10 ** (self.levels_db / 20), 0)
-        return (gains * np.exp(2j * np.pi * (self.phases - 0.25))).astype(np.complex64)
+        return np.asarray(gains * np.exp(2j * np.pi * (self.phases - 0.25)), np.complex64)
 
     def table(self) -> Array:
         """The flat array that `dsp.voice` describes."""

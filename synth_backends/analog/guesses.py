@@ -10,7 +10,7 @@ from synth_backends.analysis import NoteAnalysis, Peak
 from synth_backends.dsp.voice import RINGS
 from synth_backends.guessing import leaps, measured
 from synth_backends.guessing.fitting import Limits
-from synth_backends.guessing.priors import between, burst, one_of
+from synth_backends.guessing.priors import between, one_of
 from synth_backends.knobs import Params
 from synth_backends.patch import Patch
 from synth_backends.synth import LANES
@@ -28,6 +28,8 @@ def voice_limits(analysis: NoteAnalysis) -> Limits:
         "unison_detune_cents": (0, 60),
         "filter_velocity_octaves": (0.3, 4),
     }
+    if excerpt.sustained:
+        limits |= {"filter_decay_s": limits["amp_decay_s"], "filter_decay_curve": (0, 2)}
     if not excerpt.released:
         release_s = max(3.0, 3 * limits["amp_release_s"][1])
         limits["filter_release_s"] = (release_s, release_s)
@@ -113,9 +115,8 @@ def voice_leaps(lfo_target: tuple[str, float, float]) -> list[tuple[float, leaps
         *leaps.EFFECTS,
         *leaps.PERFORMER,
         (1.5, leaps.lfo([*priors.LFO_TARGETS, lfo_target])),
-        (1.5, leaps.noise(1)),
-        (0.5, leaps.drawn(burst)),
-        (1.0, leaps.noise(2)),
+        (2.2, leaps.noise(1)),
+        (1.5, leaps.noise(2)),
         (1.5, _ring_leap),
         (1.5, _unison_leap),
         (0.6, _phase_leap),

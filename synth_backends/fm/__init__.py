@@ -41,6 +41,8 @@ class Fm(BuiltinSynth):
         for slot in range(1, OPERATORS + 1):
             limits[f"op{slot}_attack_s"] = limits["amp_attack_s"]
             limits[f"op{slot}_detune_hz"] = (-max(detune_hz, 2), max(detune_hz, 2))
+            if excerpt.sustained:
+                limits[f"op{slot}_curve"] = (0, 1.5)
             if not excerpt.released:
                 limits[f"op{slot}_release_s"] = (30, 30)
         return limits

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from synth_backends.analysis import NoteAnalysis
-from synth_backends.audio import Array
+from synth_backends.audio import Array, db_of
 from synth_backends.dsp.annealer import CHAINS, OFF_LEVEL, anneal
 from synth_backends.dsp.fft import fft_plan
 from synth_backends.dsp.memory import lane_zeros, new_record, record_rows
@@ -42,7 +42,7 @@ def telling_moment(analysis: NoteAnalysis, rng: Generator | None = None) -> int:
 def _spectrum(analysis: NoteAnalysis, frame: int) -> tuple[Array, int]:
     """What `dsp.annealer` compares with, and the highest harmonic that can be heard."""
     amplitudes, hz = analysis.harmonics[frame], analysis.excerpt.hz
-    whole_db = decibels(np.linalg.norm(amplitudes))
+    whole_db = db_of(float(np.linalg.norm(amplitudes)))
     levels = decibels(amplitudes) - whole_db
     numbers = np.arange(1, len(levels) + 1)
     noise = np.interp(numbers * hz, analysis.noise_hz, analysis.noise[frame]) * 2 * hz
@@ -100,7 +100,7 @@ def snapshot_graphs(
         order = np.argsort(errors)
         chains, algorithms = chains[:, order], algorithms[order]
     record_rows(record)[:] = chains
-    graphs = {}
+    graphs: dict[object, list[Operator]] = {}
     for settings, algorithm in zip(record["now"][0].T.tolist(), algorithms, strict=True):
         graph = _graph(settings, str(algorithm))
         graphs.setdefault(tuple((op.settings["ratio"], op.targets) for op in graph), graph)

@@ -73,10 +73,10 @@ def _attack(patch: Patch, analysis: NoteAnalysis, rng: Generator) -> list[Params
     ]
 
 
-EFFECTS: list[tuple[float, Leap]] = [(0.7, drawn(priors.chorus)), (0.6, drawn(priors.reverb))]
+EFFECTS: list[tuple[float, Leap]] = [(0.6, drawn(priors.chorus)), (0.5, drawn(priors.reverb))]
 PERFORMER: list[tuple[float, Leap]] = [
-    (0.6, drawn(priors.sweep)),
-    (0.6, drawn(priors.settle)),
+    (0.4, drawn(priors.sweep)),
+    (0.3, drawn(priors.settle)),
     (0.5, _tuning),
     (0.4, _attack),
 ]

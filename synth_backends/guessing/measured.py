@@ -34,7 +34,7 @@ def playable_limits(analysis: NoteAnalysis) -> Limits:
     held_s = min(excerpt.note.hold, float(times[-1]))
     late = analysis.level[(times > 0.8 * held_s) & (times <= held_s)]
     left = float(np.median(late) / (analysis.level.max() + 1e-12)) if len(late) else 0.0
-    may_stay = left if excerpt.released else 0.3 * left
+    may_stay = left if excerpt.released else 0.3 * left * (held_s > 1.5 and left > 0.1)
     tune, reach = excerpt.tune_cents, _TUNING_REACH_CENTS if excerpt.pitched else 100.0
     limits: Limits = {
         "tune_cents": (tune - reach, tune + reach),
@@ -45,12 +45,16 @@ def playable_limits(analysis: NoteAnalysis) -> Limits:
         "reverb_mix": (0, 0.7 if excerpt.released else 0.25),
         "reverb_decay_s": (0, 6 if excerpt.released else 1.5),
         "sweep_s": (0, max(0.1, min(held_s, 1.0)) if excerpt.pitched else 2),
+        "lfo_fade_s": (0, 0.6 * held_s),
         "amp_velocity": (0.35, 1),
         "settle_s": (0, max(0.3, 2 * held_s)),
     }
     if excerpt.pitched and held_s > 0.6:
         limits |= {"settle_semitones": (-1.5, 1.5), "lfo_pitch_cents": (0, 120)}
     limits["lfo_rate_hz"] = (min(0.4 / held_s, 3), 30)
+    if excerpt.sustained:  # most of a decay is over in the clip, so a longer note sounds the same
+        settled = (0, max(3 * held_s, 1))
+        limits |= {"amp_decay_s": settled, "amp_decay_curve": (0, 2), "noise1_decay_s": settled}
     if not excerpt.released:  # a hit rings on after a tap of the key
         one_shot = not excerpt.pitched or (held_s < 0.6 and not excerpt.sustained)
         release_s = min(4 * held_s, 2.5) if one_shot else 0.25 if excerpt.sustained else 0.35

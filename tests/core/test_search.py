@@ -148,6 +148,6 @@ def test_the_python_api_goes_from_a_clip_to_a_file_and_back(clip, tmp_path):
     patch = bridge.load_patch(str(tmp_path / "a.patch.json"))
     assert bridge.compare(clip, bridge.render(patch))["mel_db"] == pytest.approx(found.error_db)
     assert bridge.render(patch, [bridge.Note(62, hold=0.2)], rate=48_000).rate == 48_000
-    assert bridge.export_patch(patch, "cc", tmp_path / "a.mid").is_file()
+    assert bridge.export_patch(patch, "cc", str(tmp_path / "a.mid")).is_file()
     with pytest.raises(PatchbridgeError, match="no matched notes"):
         bridge.render(replace(patch, performance=None))
