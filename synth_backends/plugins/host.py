@@ -191,7 +191,7 @@ class Host:
 
     def _load_state(self, state: bytes | None) -> None:
         self._state = b""  # unknown, should the plugin refuse
-        setattr(self._plugin, self._state_attribute, state or self._first_state)
+        private_api.assign(self._plugin, self._state_attribute, state or self._first_state)
         self._state = state
         self._deliver()
         self._read_values()

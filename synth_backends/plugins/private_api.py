@@ -27,5 +27,11 @@ def reset_in_place(plugin: Any, wanted: bool) -> bool:
     kinds = getattr(pedalboard_native, "ExternalPluginReloadType", None)
     if kinds is None or not hasattr(plugin, "_reload_type"):
         return False
-    plugin._reload_type = kinds.ClearsAudioOnReset if wanted else kinds.PersistsAudioOnReset
+    kind = kinds.ClearsAudioOnReset if wanted else kinds.PersistsAudioOnReset
+    assign(plugin, "_reload_type", kind)
     return wanted
+
+
+def assign(plugin: Any, name: str, value: object) -> None:
+    """`setattr`, without pedalboard first seeking the name among thousands of parameters."""
+    getattr(type(plugin), name).__set__(plugin, value)

@@ -107,7 +107,9 @@ private_api.skip_parameter_survey()
 plugin = pedalboard.VST3Plugin(sys.argv[1])
 assert not plugin.parameters
 fast = private_api.parameters_of(plugin)
+type(plugin)._get_parameters = None  # a search by name would take longer than most renders
 assert private_api.reset_in_place(plugin, True)
+assert plugin._reload_type.name == "ClearsAudioOnReset"
 
 public = types.SimpleNamespace(parameters={p.name: p for p in fast.values()})
 assert private_api.parameters_of(public).keys() == fast.keys() != set()
