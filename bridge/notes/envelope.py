@@ -119,7 +119,7 @@ def _hinge(level: Array) -> int | None:
 
 
 def _levels_out(level: Array) -> bool:
-    """Whether a note that fell or swelled at first lies flat for the last stretch before its off."""
+    """Whether a note that fell or swelled at first lies flat for its last stretch."""
     late = level[-max(len(level) // 3, _BEAT) :]
     first, second = (float(np.median(half)) for half in np.array_split(late, 2))
     return len(level) > 2 * _BEAT and second > -20 and first - second < len(late) * STEP_S

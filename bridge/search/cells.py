@@ -58,17 +58,33 @@ def measure_cells(
 
 
 @kernel
+def measure_shimmer(cells: Array, pairs: Array, weights: Array, out: Array) -> None:
+    """How far cells move between `pairs` (n, 2) of them, as a weighted mean for each row of `out`.
+
+    `weights` (n, 2) gives each pair's row and its weight there.
+    """
+    levels, sums = rows(cells), rows(out)
+    for group in range(len(out)):
+        sums[group] = 0.0
+    for n in range(len(pairs)):
+        change = min(abs(levels[pairs[n, 0]] - levels[pairs[n, 1]]), 12.0)
+        sums[int(weights[n, 0])] += weights[n, 1] * change
+
+
+@kernel
 def score_cells(cells: Array, view: Array, out: Array) -> None:
     """Write rows (loss, mel error, gain in dB) to `out`, at the gain that suits each candidate.
 
-    The rows of `view` are the target's cells, their floors, and their weights in the loss and in
-    the mel error. The gain is a weighted median, found by reweighted means.
+    The rows of `view` are the target's cells, their floors, their weights in the loss and in
+    the mel error, and 1 for each that follows the gain. The gain is a weighted median, found by reweighted means.
     """
-    levels, (target, floors, weights, mel_weights) = rows(cells), view
+    levels, (target, floors, weights, mel_weights, follows) = rows(cells), view
     gain = spread(0.0)
     for softness in (1000.0, 3.0, 1.0, 0.7):
         pull, mass = spread(0.0), spread(1e-12)
         for c in range(len(target)):
+            if not follows[c]:
+                continue
             level = levels[c] + gain
             if softness > 100:
                 miss, weight = target[c] - level, spread(weights[c] * (target[c] - floors[c]))
@@ -80,7 +96,7 @@ def score_cells(cells: Array, view: Array, out: Array) -> None:
         gain = min(gain + pull / mass * (1.0 if softness > 2 else 1.5), 120.0)
     loss, error = spread(0.0), spread(0.0)
     for c in range(len(target)):
-        miss = abs(max(levels[c] + gain, floors[c]) - target[c])
+        miss = abs(max(levels[c] + gain * follows[c], floors[c]) - target[c])
         loss += weights[c] * miss
         error += mel_weights[c] * miss
     result = rows(out)

@@ -16,6 +16,7 @@ from synth_backends.patch import Patch
 from synth_backends.synth import LANES, Synth
 
 _GUESSES_FOLLOWED = 6
+_FIRST_PACE = 0.12
 _GENERATIONS = 10
 _EVOLVE_DB = 0.35
 """CMA-ES starts with steps that move the cells about this much."""
@@ -73,12 +74,7 @@ def begin(scorer: Scorer, space: Space, guesses: list[Patch]) -> list[Line]:
     for guess in rank(scorer, space, guesses, Timing()):
         if len(chosen) < _GUESSES_FOLLOWED and not any(space.alike(guess, c) for c in chosen):
             chosen.append(guess)
-    return [Line(space, best, Slope.fresh(space), _first_pace(best)) for best in chosen]
-
-
-def _first_pace(guess: Candidate) -> float:
-    """A poor guess has more to gain."""
-    return guess.loss * min(0.07 + 0.008 * guess.loss, 0.15)
+    return [Line(space, best, Slope.fresh(space), _FIRST_PACE * best.loss) for best in chosen]
 
 
 def descend(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
@@ -142,13 +138,13 @@ def leap(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
         if len(moved) == 0 and best.patch.data is start.patch.data:
             continue
         if len(moved) >= _FAR_LEAP:
-            return [Line(space, best, Slope.fresh(space), _first_pace(best))]
+            return [Line(space, best, Slope.fresh(space), _FIRST_PACE * best.loss)]
         groups = {space.knobs[index].group for index in moved}
         focus = (
             np.flatnonzero([knob.group in groups for knob in space.knobs]) if len(moved) else None
         )
         slope = Slope(line.slope.probes.copy())
-        pace = 0.015 * start.loss + 0.1 * min(max(best.loss - start.loss, 0), start.loss)
+        pace = 0.025 * start.loss + 0.12 * min(max(best.loss - start.loss, 0), start.loss)
         return [Line(space, best, slope, pace, focus, line.family)]
     return []
 

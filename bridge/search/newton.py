@@ -120,14 +120,15 @@ class _System:
     def __init__(
         self, levels: Array, view: Array, gain: float, softness: float, batches: int
     ) -> None:
-        target, floor, weight, _ = view
+        target, floor, weight, _, follows = view
+        gains = follows * np.float32(gain)
         self._chosen = np.flatnonzero(
-            (weight > 0) & ((target > floor) | (levels + gain > floor - 1))
+            (weight > 0) & ((target > floor) | (levels + gains > floor - 1))
         )
-        target, floor, weight = (row[self._chosen] for row in (target, floor, weight))
-        self._lowest = (floor - gain - UNDER_FLOOR_DB * (target > floor) - 1).astype(np.float32)
+        target, floor, weight, gains, self._follows = (row[self._chosen] for row in (target, floor, weight, gains, follows))
+        self._lowest = (floor - gains - UNDER_FLOOR_DB * (target > floor) - 1).astype(np.float32)
         self._base = np.maximum(levels[self._chosen], self._lowest)
-        self._miss = target - np.float32(gain) - self._base
+        self._miss = target - gains - self._base
         self._miss[(target <= floor) & (self._miss > 0)] = 0
         self._weight = weight / np.maximum(np.abs(self._miss), softness)
         self._changes = lane_zeros(batches * len(self._chosen)).reshape(batches, -1, LANES)
@@ -137,7 +138,7 @@ class _System:
 
     def solved(self, count: int) -> tuple[Array, Array, float]:
         root = np.sqrt(self._weight)
-        self._changes[0, :, 0] = 1  # the unmoved candidate's column now stands for the gain
+        self._changes[0, :, 0] = self._follows  # the unmoved candidate's column now stands for the gain
         jacobian = np.hstack([*self._changes])[:, :count] * root[:, None]
         gram, pull = (jacobian.T @ jacobian).astype(float), (self._miss * root) @ jacobian
         mass = gram[0, 0] + 1e-12

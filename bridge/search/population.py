@@ -13,8 +13,9 @@ from bridge.search import moves
 from bridge.search.moves import Line, Move
 
 _LINES_KEPT, _FAMILIES_KEPT = 4, 12
-_HORIZON = 6.0
-"""A line is judged by where this many more moves at its pace would take it."""
+_HORIZONS, _MOVES_TO_FAR_HORIZON = (2.5, 5.0), 200
+"""A line is judged by where so many more moves at its pace would take it: more, as time goes on."""
+_FASTEST = 0.13
 _SETTLED = 0.002
 """A line whose pace is under this share of its loss has stopped."""
 _EXACT_DB = 0.03
@@ -45,11 +46,13 @@ class _Family:
 class Population:
     def __init__(self, retime: bool) -> None:
         self._families: dict[object, _Family] = {}
+        self._moves = 0
         self._busy: set[Line] = set()
         self._upkeep: tuple[Move, ...] = (*[moves.retime] * retime, moves.prune, moves.evolve)
 
     def update(self, old: Line | None, lines: list[Line]) -> None:
         """Take a move's results in place of `old`, the line that it had to itself."""
+        self._moves += 1
         if old is not None:
             self._busy.remove(old)
             self._families[old.family].lines.remove(old)
@@ -58,9 +61,9 @@ class Population:
             family.lines.append(line)
             if line.best.loss < (1 - _PROGRESS) * family.record:
                 family.record, family.stale = line.best.loss, 0
-            kept = {family.head, *sorted(family.lines, key=_promise)[:_LINES_KEPT], *self._busy}
+            kept = {family.head, *sorted(family.lines, key=self._promise)[:_LINES_KEPT], *self._busy}
             family.lines = [other for other in family.lines if other in kept]
-        ranked = sorted(self._families.items(), key=lambda item: min(map(_promise, item[1].lines)))
+        ranked = sorted(self._families.items(), key=lambda item: min(map(self._promise, item[1].lines)))
         best = min(self._families.values(), key=lambda f: f.head.best.loss, default=None)
         for key, family in ranked[_FAMILIES_KEPT:]:
             if family is not best and self._busy.isdisjoint(family.lines):
@@ -81,10 +84,10 @@ class Population:
             for line in family.lines
             if line not in self._busy
             and line.pace > _SETTLED * line.best.loss
-            and _promise(line) < (family.head.best.loss if family.shakes else standings.min())
+            and self._promise(line) < (family.head.best.loss if family.shakes else standings.min())
         ]
         if hopeful:
-            return self._claim(moves.descend, min(hopeful, key=_promise))
+            return self._claim(moves.descend, min(hopeful, key=lambda line: line.best.loss - line.pace))
         odds = np.exp((1 - standings / standings.min()) / _RIVALRY)
         family = families[rng.choice(len(families), p=odds / odds.sum())]
         family.stale += 1
@@ -100,6 +103,7 @@ class Population:
         self._busy.add(line)
         return move, line
 
-
-def _promise(line: Line) -> float:
-    return line.best.loss - _HORIZON * line.pace
+    def _promise(self, line: Line) -> float:
+        near, far = _HORIZONS
+        horizon = near + (far - near) * min(self._moves / _MOVES_TO_FAR_HORIZON, 1)
+        return line.best.loss - horizon * min(line.pace, _FASTEST * line.best.loss)

@@ -64,8 +64,8 @@ class Scorer:
             pairs = list(zip(self.targets, self.views(sketch), self._cells, strict=True))
             for target, view, room in reversed(pairs):
                 self._render(space, patch, rows, target, timing)
-                target.measure(self._audio, view.frames, self._work, room)
                 cells.insert(0, room[: view.cells.shape[1]])
+                target.measure(self._audio, view, self._work, cells[0])
             self.evaluations += len(rows)
             self.allowance -= len(rows)
             yield len(rows), cells

@@ -1,8 +1,9 @@
 """An excerpt as the loss hears it.
 
-The loss is `mel_db` plus two small terms: the error of the loudness envelope, and of the loudest
-cells, which keeps noise from standing in for a tone. All three are weighted sums of absolute cell
-errors, so one Jacobian serves them all.
+The loss is `mel_db` plus three small terms: the error of the loudness envelope; that of the loudest
+cells, which keeps noise from standing in for a tone; and that of the shimmer, how much the cells
+move, which keeps a still sound from standing in for one that beats. All are weighted sums of
+absolute cell errors, so one Jacobian serves them all.
 """
 
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from bridge.search.cells import measure_cells
+from bridge.search.cells import measure_cells, measure_shimmer
 from synth_backends.analysis import Excerpt
 from synth_backends.audio import Array
 from synth_backends.dsp.fft import fft_plan
@@ -21,17 +22,23 @@ from synth_backends.notes import Note, Performance
 
 LOUDNESS_WEIGHT = 0.15
 PEAK_WEIGHT = 0.15
+SHIMMER_WEIGHT = 0.4
 _LOUDNESS_RANGE_DB = 50.0
+_SHIMMER_GROUPS, _SHIMMER_LAG_FRAMES, _SHIMMER_CLEAR_DB = 6, 7, 8.0
 _SKETCHES = 6
 _SKETCH_FRAMES = (130, 56, 20)
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """Some frames of each scale. `cells` has the four rows that `score_cells` reads."""
+    """Some frames of each scale, then the shimmer. `cells` has the rows that `score_cells` reads.
+
+    `shimmer` is the pairs and weights that `measure_shimmer` reads.
+    """
 
     frames: tuple[Array, ...]
     cells: Array
+    shimmer: tuple[Array, Array]
 
 
 @dataclass(frozen=True)
@@ -70,20 +77,25 @@ class Target:
         cells = lane_zeros(self._count(everything))
         audio = lane_zeros(self.frames)
         audio[:, 0] = excerpt.audio.mono
-        self.measure(audio, everything, lane_zeros(self.work_rows), cells)
+        self._measure_frames(audio, everything, lane_zeros(self.work_rows), cells)
         grids, first = [], 0
         for scale, (frames, (_, bands, _)) in enumerate(zip(everything, self._scales, strict=True)):
             last = first + len(frames) * (bands + 1)
             grids.append(_weighted(cells[first:last, 0].reshape(len(frames), -1), scale))
             first = last
-        self.whole = View(everything, np.hstack([grid.reshape(4, -1) for grid in grids]))
+        self.whole = _view(everything, grids)
         self.sketches = _sketches(grids)
 
     def performance(self, timing: Timing) -> Performance:
         notes = tuple(map(timing.applied, self.excerpt.notes))
         return Performance(notes, self.padded_frames, self.excerpt.audio.rate)
 
-    def measure(self, audio: Array, frames: tuple[Array, ...], work: Array, cells: Array) -> None:
+    def measure(self, audio: Array, view: View, work: Array, cells: Array) -> None:
+        """Fill `cells`, which has one row for each of the view's."""
+        self._measure_frames(audio, view.frames, work, cells)
+        measure_shimmer(cells, *view.shimmer, cells[-_SHIMMER_GROUPS:])
+
+    def _measure_frames(self, audio: Array, frames: tuple[Array, ...], work: Array, cells: Array) -> None:
         first = 0
         for chosen, (size, bands, bank) in zip(frames, self._scales, strict=True):
             measure_cells(audio[: self.frames], chosen, fft_plan(size), bank, work, cells[first:])
@@ -96,9 +108,10 @@ class Target:
 
 
 def _weighted(levels: Array, scale: int) -> Array:
-    """(target, floor, loss weight, mel weight) for each of one scale's cells."""
-    grid = np.zeros((4, *levels.shape), np.float32)
-    target, floor, weight, mel_weight = grid
+    """The rows that `score_cells` reads, for each of one scale's cells."""
+    grid = np.zeros((5, *levels.shape), np.float32)
+    target, floor, weight, mel_weight, follows = grid
+    follows[:] = 1
     bands, whole = levels[:, :-1], levels[:, -1]
     floor[:, :-1], floor[:, -1] = bands.max() - MEL_RANGE_DB, whole.max() - _LOUDNESS_RANGE_DB
     target[:] = np.maximum(levels, floor)
@@ -112,10 +125,32 @@ def _weighted(levels: Array, scale: int) -> Array:
     return grid
 
 
+def _view(frames: tuple[Array, ...], grids: list[Array]) -> View:
+    """Shimmer is taken at the middle scale, between frames about 80 ms apart, in groups of bands."""
+    target, floor, _, weight, _ = grids[1]
+    later = np.searchsorted(frames[1], frames[1] + _SHIMMER_LAG_FRAMES)
+    step = max(1, len(later) // _SKETCH_FRAMES[1] // 2)
+    earlier = np.flatnonzero(later < len(later))[::step]
+    later, clear = later[earlier], (target > floor + _SHIMMER_CLEAR_DB) & (weight > 0)
+    pair, band = np.nonzero(clear[earlier] & clear[later])
+    pairs = np.stack([earlier[pair], later[pair]], axis=1) * target.shape[1] + band[:, None]
+    group = band * _SHIMMER_GROUPS // target.shape[1]
+    shares = weight.ravel()[pairs[:, 0]] * step * len(MEL_SCALES)
+    totals = np.bincount(group, shares, _SHIMMER_GROUPS)
+    shares = shares / totals[group]
+    changes = np.minimum(np.abs(np.diff(target.ravel()[pairs])[:, 0]), 12)
+    extra = np.zeros((5, _SHIMMER_GROUPS), np.float32)
+    extra[0] = np.bincount(group, shares * changes, _SHIMMER_GROUPS)
+    extra[1], extra[2] = -1, SHIMMER_WEIGHT * totals
+    cells = np.hstack([*(grid.reshape(5, -1) for grid in grids), extra])
+    shimmer = pairs + grids[0][0].size, np.stack([group, shares], axis=1).astype(np.float32)
+    return View(frames, np.ascontiguousarray(cells), shimmer)
+
+
 def _sketches(grids: list[Array]) -> list[View]:
     """Frames are drawn more often where more can be heard, and where the sound is changing."""
     chances = []
-    for (target, floor, weight, _), budget in zip(grids, _SKETCH_FRAMES, strict=True):
+    for (target, floor, weight, *_), budget in zip(grids, _SKETCH_FRAMES, strict=True):
         heard = (weight * (target > floor)).sum(axis=1)
         change = np.abs(np.diff(target, axis=0, prepend=floor[:1])).mean(axis=1)
         interest = 0.25 + heard / heard.mean() + 0.5 * change / change.mean()
@@ -126,8 +161,8 @@ def _sketches(grids: list[Array]) -> list[View]:
         for grid, chance in zip(grids, chances, strict=True):
             drawn = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + offset), prepend=0))
             part = grid[:, drawn]
-            part[2:] /= chance[drawn, None]
+            part[2:4] /= chance[drawn, None]
             frames.append(drawn)
-            cells.append(part.reshape(4, -1))
-        views.append(View(tuple(frames), np.ascontiguousarray(np.hstack(cells))))
+            cells.append(part)
+        views.append(_view(tuple(frames), cells))
     return views

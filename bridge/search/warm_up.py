@@ -29,7 +29,9 @@ def warm_up(synths: list[Synth], *, estimators: bool) -> None:
 @cache
 def _warm_loss() -> None:
     tone = Audio.from_mono(np.sin(np.arange(2048) * 0.1), _RATE)
-    view = Target(Excerpt(tone, (Note(60),)), 16_000.0).whole.cells
+    target = Target(Excerpt(tone, (Note(60),)), 16_000.0)
+    view = target.whole.cells
     cells = lane_zeros(view.shape[1])
+    target.measure(lane_zeros(tone.frames), target.whole, lane_zeros(target.work_rows), cells)
     score_cells(cells, view, lane_zeros(3))
     cell_changes(cells, np.zeros(1, np.intp), view[0], view[1], cells)

@@ -11,8 +11,26 @@ from synth_backends.analog.sweep_fit import RANGE_DB, harmonic_levels
 from synth_backends.analysis import NoteAnalysis
 from synth_backends.knobs import Params
 
+_ENSEMBLE_DB = 2.5
 _PHASES = 64
 _HARMONICS = 16
+
+
+def stack_settings(analysis: NoteAnalysis) -> list[Params]:
+    """A spread of larger stacks, if the strong harmonics rise and fall as an ensemble's do."""
+    times, levels = analysis.times, harmonic_levels(analysis)[:, :_HARMONICS]
+    levels = levels[(times > 0.1) & (times < analysis.excerpt.note.hold)]
+    if not analysis.excerpt.pitched or len(levels) < 24:
+        return []
+    bends = np.abs(levels[16:] - 2 * levels[8:-8] + levels[:-16])
+    strong = levels[8:-8] > levels.max() - 35
+    if not strong.any() or np.median(bends[strong]) < _ENSEMBLE_DB:
+        return []
+    return [
+        {"unison_voices": voices, "unison_detune_cents": cents, "unison_blend": blend}
+        for voices, blend in ((3, 0.35), (3, 0.7), (5, 0.3), (7, 0.5))
+        for cents in (6.0, 12.0, 24.0, 45.0)
+    ]
 
 
 @lru_cache(maxsize=4)

@@ -5,7 +5,7 @@ import itertools
 from numpy.random import Generator
 
 from synth_backends.analog import priors
-from synth_backends.analog.beating import two_voice_settings
+from synth_backends.analog.beating import stack_settings, two_voice_settings
 from synth_backends.analysis import NoteAnalysis, Peak
 from synth_backends.dsp.voice import RINGS
 from synth_backends.guessing import leaps, measured
@@ -45,7 +45,7 @@ def _ring(number: int, peak: Peak, analysis: NoteAnalysis, unit: float) -> Param
 
 
 def dressings(analysis: NoteAnalysis, unit: float) -> list[Params]:
-    """One batch: the measured noise, rings, pitch movement, and beating or click, in or out.
+    """The measured noise, rings, pitch movement, and beating or click, in or out.
 
     `unit` is the clip's amplitude for an oscillator at 1.
     """
@@ -64,10 +64,11 @@ def dressings(analysis: NoteAnalysis, unit: float) -> list[Params]:
         moving,
         beating if analysis.times[-1] > 0.6 else measured.click(analysis, unit),
     ]
-    return [
+    options = [
         base | {name: value for part in chosen for name, value in part.items()}
         for chosen in itertools.product(*([part, {}] if part else [{}] for part in parts))
     ]
+    return options + [base | stack for stack in stack_settings(analysis)]
 
 
 def _ring_leap(patch: Patch, analysis: NoteAnalysis, rng: Generator) -> list[Params]:
