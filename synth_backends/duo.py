@@ -9,7 +9,7 @@ import numpy as np
 
 from synth_backends import sections
 from synth_backends.audio import Array
-from synth_backends.builtin import BuiltinSynth
+from synth_backends.builtin import BuiltinSynth, loudest_alone
 from synth_backends.dsp.compile import block, kernel
 from synth_backends.dsp.lanes import Lanes
 from synth_backends.dsp.maths import TICK, exp2, log2, unit_range, wrapped
@@ -91,7 +91,8 @@ class Duo(BuiltinSynth):
     state = _STATE
 
     def audible_knobs(self, patch: Patch) -> list[str]:
-        names = super().audible_knobs(patch)
+        anchor = loudest_alone(patch, ("osc1_level", "osc2_level"))
+        names = [name for name in super().audible_knobs(patch) if name != anchor]
         if patch.number("osc2_level"):
             return names
         return [name for name in names if name == "osc2_level" or not name.startswith("osc2")]

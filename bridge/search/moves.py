@@ -17,7 +17,10 @@ from synth_backends.synth import LANES, Synth
 
 _GUESSES_FOLLOWED = 6
 _FIRST_PACE = 0.12
-_GENERATIONS = 10
+_GENERATIONS = 12
+_WIDE_STEP = 0.04
+FAR_DB = 8.0
+"""Beyond this error, slopes mislead and CMA-ES does better."""
 _EVOLVE_DB = 0.35
 """CMA-ES starts with steps that move the cells about this much."""
 _RELEASE_CC, _ATTACK_CC = 72, 73
@@ -86,12 +89,12 @@ def descend(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
     fall = max(before.loss - found.loss, 0.0)
     if fall:
         line.best, line.sound = found, scorer.sound_of(line.space, found)
-    line.pace = 0.6 * fall + 0.3 * min(line.pace, max(2 * fall, 0.03 * before.loss))
+    line.pace = 0.7 * fall + 0.2 * min(line.pace, max(2 * fall, 0.02 * before.loss))
     if start is not before and not fall:
-        line.refit_wait, line.pace = 3, max(line.pace, 0.003 * before.loss)
+        line.refit_wait, line.pace = 3, max(line.pace, 0.004 * before.loss)
     line.moves += 1
     if line.focus is not None and line.moves >= 2:
-        line.focus, line.pace = None, line.pace + 0.002 * before.loss
+        line.focus, line.pace = None, line.pace + 0.001 * before.loss
     return [line]
 
 
@@ -152,22 +155,27 @@ def leap(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
 def evolve(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
     """Some generations of CMA-ES, which crosses the ripples that stop Gauss-Newton.
 
-    It starts from the Gauss-Newton matrix, so it need not learn the valley's shape.
+    Far from the clip it spreads evenly. Near it, it starts from the Gauss-Newton matrix, and need
+    not learn the valley's shape.
     """
     space, start, slope = line.space, line.best, line.slope
+    line.moves += 1
     if line.evolution is None or line.evolution[2] is not start:
-        if slope.knobs is None or slope.curvature is None:
+        if start.error_db > FAR_DB or slope.knobs is None or slope.curvature is None:
+            knobs = space.smooth_knobs(start.patch)
+            axes = _WIDE_STEP * np.eye(len(knobs))
+        else:
+            knobs, (values, vectors) = slope.knobs, np.linalg.eigh(slope.curvature)
+            reach_db = _EVOLVE_DB * min(start.error_db / 3, 1)
+            axes = vectors * reach_db / np.sqrt(len(values) * (np.abs(values) + 0.3))
+        if len(knobs) == 0:
             return [line]
-        values, vectors = np.linalg.eigh(slope.curvature)
-        spreads = (
-            _EVOLVE_DB * min(start.error_db / 3, 1) / np.sqrt(len(values) * (abs(values) + 0.3))
-        )
-        cma = Cma(start.positions[slope.knobs], vectors * spreads, LANES, rng)
-        line.evolution = cma, slope.knobs, start
+        line.evolution = Cma(start.positions[knobs], axes, LANES, rng), knobs, start
     cma, knobs, _ = line.evolution
     leaders = []
     rows = np.tile(start.positions, (LANES, 1))
-    for _ in range(_GENERATIONS if space.synth.batch_size == LANES else 2):
+    generations = _GENERATIONS if space.synth.batch_size == LANES else 2
+    for _ in range(int(np.clip(min(scorer.allowance, 1e4) // LANES - 1, 1, generations))):
         rows[:, knobs] = cma.ask()
         inside = space.clipped(rows)
         sketch = int(rng.integers(1 << 16))

@@ -125,7 +125,9 @@ class _System:
         self._chosen = np.flatnonzero(
             (weight > 0) & ((target > floor) | (levels + gains > floor - 1))
         )
-        target, floor, weight, gains, self._follows = (row[self._chosen] for row in (target, floor, weight, gains, follows))
+        target, floor, weight, gains, self._follows = (
+            row[self._chosen] for row in (target, floor, weight, gains, follows)
+        )
         self._lowest = (floor - gains - UNDER_FLOOR_DB * (target > floor) - 1).astype(np.float32)
         self._base = np.maximum(levels[self._chosen], self._lowest)
         self._miss = target - gains - self._base
@@ -138,9 +140,11 @@ class _System:
 
     def solved(self, count: int) -> tuple[Array, Array, float]:
         root = np.sqrt(self._weight)
-        self._changes[0, :, 0] = self._follows  # the unmoved candidate's column now stands for the gain
+        self._changes[0, :, 0] = (
+            self._follows
+        )  # the unmoved candidate's column now stands for the gain
         jacobian = np.hstack([*self._changes])[:, :count] * root[:, None]
         gram, pull = (jacobian.T @ jacobian).astype(float), (self._miss * root) @ jacobian
         mass = gram[0, 0] + 1e-12
-        shared = gram[1:, 0] / mass
+        shared = gram[1:, 0] / mass * 0.99  # not quite free, or levels would drift down together
         return gram[1:, 1:] - np.outer(shared, gram[0, 1:]), pull[1:] - shared * pull[0], mass

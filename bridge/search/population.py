@@ -16,10 +16,10 @@ _LINES_KEPT, _FAMILIES_KEPT = 4, 12
 _HORIZONS, _MOVES_TO_FAR_HORIZON = (2.5, 5.0), 200
 """A line is judged by where so many more moves at its pace would take it: more, as time goes on."""
 _FASTEST = 0.13
-_SETTLED = 0.002
+_SETTLED = 0.003
 """A line whose pace is under this share of its loss has stopped."""
 _EXACT_DB = 0.03
-_RIVALRY = 0.08
+_RIVALRY = 0.05
 """A family this share behind the leader is shaken 1/e as often."""
 _PATIENCE = 25
 """Each of these many shakes without progress makes a family count as 10% worse."""
@@ -61,9 +61,15 @@ class Population:
             family.lines.append(line)
             if line.best.loss < (1 - _PROGRESS) * family.record:
                 family.record, family.stale = line.best.loss, 0
-            kept = {family.head, *sorted(family.lines, key=self._promise)[:_LINES_KEPT], *self._busy}
+            kept = {
+                family.head,
+                *sorted(family.lines, key=self._promise)[:_LINES_KEPT],
+                *self._busy,
+            }
             family.lines = [other for other in family.lines if other in kept]
-        ranked = sorted(self._families.items(), key=lambda item: min(map(self._promise, item[1].lines)))
+        ranked = sorted(
+            self._families.items(), key=lambda item: min(map(self._promise, item[1].lines))
+        )
         best = min(self._families.values(), key=lambda f: f.head.best.loss, default=None)
         for key, family in ranked[_FAMILIES_KEPT:]:
             if family is not best and self._busy.isdisjoint(family.lines):
@@ -87,7 +93,10 @@ class Population:
             and self._promise(line) < (family.head.best.loss if family.shakes else standings.min())
         ]
         if hopeful:
-            return self._claim(moves.descend, min(hopeful, key=lambda line: line.best.loss - line.pace))
+            line = min(hopeful, key=lambda line: line.best.loss - line.pace)
+            opening = line.moves == 0 and line.best.loss <= standings.min()
+            far = line.best.error_db > moves.FAR_DB and line.space.synth.batch_size > 1
+            return self._claim(moves.evolve if opening and far else moves.descend, line)
         odds = np.exp((1 - standings / standings.min()) / _RIVALRY)
         family = families[rng.choice(len(families), p=odds / odds.sum())]
         family.stale += 1

@@ -95,7 +95,9 @@ class Target:
         self._measure_frames(audio, view.frames, work, cells)
         measure_shimmer(cells, *view.shimmer, cells[-_SHIMMER_GROUPS:])
 
-    def _measure_frames(self, audio: Array, frames: tuple[Array, ...], work: Array, cells: Array) -> None:
+    def _measure_frames(
+        self, audio: Array, frames: tuple[Array, ...], work: Array, cells: Array
+    ) -> None:
         first = 0
         for chosen, (size, bands, bank) in zip(frames, self._scales, strict=True):
             measure_cells(audio[: self.frames], chosen, fft_plan(size), bank, work, cells[first:])

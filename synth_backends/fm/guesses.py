@@ -19,7 +19,7 @@ from synth_backends.knobs import Params
 from synth_backends.patch import Patch
 from synth_backends.synth import LANES
 
-_PLAIN: Params = {"level": 1.0, "ratio": 1.0, "decay_s": 2.0, "sustain": 0.9}
+_PLAIN: Params = {"level": 1.0, "ratio": 1.0, "detune_hz": 0.0, "decay_s": 2.0, "sustain": 0.9}
 Edit = Callable[[list[Operator], NoteAnalysis, Generator], list[list[Operator]]]
 
 

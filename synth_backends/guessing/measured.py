@@ -52,7 +52,9 @@ def playable_limits(analysis: NoteAnalysis) -> Limits:
     if excerpt.pitched and held_s > 0.6:
         limits["settle_semitones"] = (-1.5, 1.5)
         if len(excerpt.notes) == 1:  # a deep vibrato must not stand in for an ensemble's blur
-            heard = max((float(s.get("lfo_pitch_cents", 0)) for s in lfo_settings(analysis)), default=0)
+            heard = max(
+                (float(s.get("lfo_pitch_cents", 0)) for s in lfo_settings(analysis)), default=0
+            )
             limits["lfo_pitch_cents"] = (0, 6 + 2 * heard)
     limits["lfo_rate_hz"] = (min(0.4 / held_s, 3), 30)
     if excerpt.sustained:  # most of a decay is over in the clip, so a longer note sounds the same

@@ -101,3 +101,20 @@ def test_the_rate_and_leading_silence_change_neither_note_nor_error(rate):
     (note,) = other.patch.performance.notes
     assert (note.pitch, note.start) == pytest.approx((55, 1.3), abs=0.005)
     assert other.error_db == pytest.approx(usual.error_db, abs=0.5)
+
+
+def test_a_stack_of_detuned_waves_gives_a_patch_that_moves():
+    levels = 1 / np.arange(1, 25)
+    voices = [(-19, 0), (-8, 37), (0, 111), (6, 68), (17, 160)]
+    waves = [
+        additive(220 * 2 ** (c / 1200), levels, bowed, seconds=1.6).mono[n:][:66_150]
+        for c, n in voices
+    ]
+    clip = Audio.from_mono(sum(waves), RATE)
+    found = match(clip, MatchOptions(evals=1200, workers=2))
+
+    def swing_db(audio):
+        starts = np.arange(0.2, 1.4, 0.05)
+        return np.std([peak_near(audio.cut(t, t + 0.04).mono, 1320)[1] for t in starts])
+
+    assert swing_db(found.audio) > 0.4 * swing_db(clip) > 1

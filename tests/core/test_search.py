@@ -151,3 +151,14 @@ def test_the_python_api_goes_from_a_clip_to_a_file_and_back(clip, tmp_path):
     assert bridge.export_patch(patch, "cc", str(tmp_path / "a.mid")).is_file()
     with pytest.raises(PatchbridgeError, match="no matched notes"):
         bridge.render(replace(patch, performance=None))
+
+
+@pytest.mark.parametrize("name", ["subtractive", "wavetable", "fm", "duo", "inversynth"])
+def test_leaps_work_from_any_patch_even_a_silent_one(parts, name):
+    synth, rng, analysis = get_synth(name), np.random.default_rng(0), parts[0].analyses[0]
+    silent = synth.default_patch().turned({k.name: 0.0 for k in synth.knobs if k.off == 0})
+    for _ in range(60):
+        patch = silent if rng.random() < 0.5 else synth.random_patch(rng)
+        for varied in synth.variations(patch, analysis, rng)[:2]:
+            assert synth.knobs.checked(varied.params) == varied.params
+            synth.check_data(varied.data)
