@@ -208,7 +208,8 @@ class _Survey:
             else:  # the envelopes must be through their stages within the note
                 short = role in ("attack", "decay")
                 value = self._rng.uniform(*((0.02, 0.2) if short else (0.2, 0.8)))
-                context[column] = np.clip(value, *self.ranges[column])
+                low, high = self.ranges[column]
+                context[column] = min(max(value, low), high)
         return context
 
     def _play(self, rows: Array) -> Array:
