@@ -118,9 +118,9 @@ class _Survey:
 
     def active(self) -> tuple[int, ...]:
         found = self._try_every_choice()
-        for first in range(0, len(self.ranges), _TRIED_TOGETHER):
+        for start in range(0, len(self.ranges), _TRIED_TOGETHER):
             for end in (0, 1):
-                self._try_ends(list(self.ranges)[first : first + _TRIED_TOGETHER], end)
+                self._try_ends(list(self.ranges)[start : start + _TRIED_TOGETHER], end)
         for number in range(_CONTEXTS):
             context = self._defaults if number == 0 else self._random_context(number / _CONTEXTS)
             first, *repeats = map(self._spectrum, self._play(np.stack([context] * 3)))
