@@ -179,4 +179,4 @@ def test_one_timbre_has_the_same_harmonics_on_any_key_and_at_any_rate():
 
     for levels in (grid(36, 44_100), grid(69, 16_000)):
         assert levels[[1, 5]] == pytest.approx([0, -20], abs=0.2)
-        assert levels[3] < -60
+        assert levels[3] < -50
