@@ -75,8 +75,9 @@ def measure_shimmer(cells: Array, pairs: Array, weights: Array, out: Array) -> N
 def score_cells(cells: Array, view: Array, out: Array) -> None:
     """Write rows (loss, mel error, gain in dB) to `out`, at the gain that suits each candidate.
 
-    The rows of `view` are the target's cells, their floors, their weights in the loss and in
-    the mel error, and 1 for each that follows the gain. The gain is a weighted median, found by reweighted means.
+    The rows of `view` are the target's cells, their floors, their weights in the loss and in the
+    mel error, and 1 for each that follows the gain. The gain is a weighted median, found by
+    reweighted means.
     """
     levels, (target, floors, weights, mel_weights, follows) = rows(cells), view
     gain = spread(0.0)

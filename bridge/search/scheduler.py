@@ -27,6 +27,8 @@ Start = tuple[Space, Guesser]
 _MOST_WORKERS = 8
 _LEAST_ALLOWANCE = 17
 _MOVE_ALLOWANCE = 256
+_GUESSING_SHARE = 0.35
+"""A long list of guesses, such as a folder of presets, is ranked for this share of the time."""
 
 
 def core_count() -> int:
@@ -69,6 +71,8 @@ class Search:
         self._rng = np.random.default_rng(seed)
         self._population = Population(retime)
         self._abandoned = False
+        now = time.perf_counter()
+        self._guess_until = budget.deadline and now + _GUESSING_SHARE * (budget.deadline - now)
         self._scorers: queue.SimpleQueue[Scorer] = queue.SimpleQueue()
         for _ in range(workers):
             self._scorers.put(Scorer(targets, self._halted))
@@ -104,7 +108,7 @@ class Search:
 
     def _work(self, job: _Job) -> tuple[list[Line], list[Candidate], int]:
         scorer = self._scorers.get()
-        scorer.reset(job.allowance)
+        scorer.reset(job.allowance, self._guess_until if job.guessing else None)
         lines: list[Line] = []
         try:
             with suppress(BudgetSpent):

@@ -14,6 +14,7 @@ from synth_backends.patch import Patch
 from synth_backends.synth import LANES
 
 _LONGEST_BATCH_S = 0.25
+_MANY = 160
 _MOST_GAIN_DB = 36.0
 """A patch that needs more is penalised: no level knob could bring it up to a healthy level."""
 
@@ -40,9 +41,12 @@ class Scorer:
         self._cells = [lane_zeros(target.whole.cells.shape[1]) for target in targets]
         self._result = lane_zeros(3)
         self._slow_batch = 2
+        self._until: float | None = None
         self._heard: tuple[Candidate, Array] | None = None
 
-    def reset(self, allowance: float) -> None:
+    def reset(self, allowance: float, until: float | None = None) -> None:
+        """A move that has scored many candidates also ends at `until`."""
+        self._until = until
         self.allowance, self.evaluations, self.found, self._heard = allowance, 0, [], None
 
     def views(self, sketch: int | None) -> list[View]:
@@ -57,7 +61,8 @@ class Scorer:
         """For each batch of rows: how many it holds, and each target's cells (cells, 16)."""
         for first in range(0, len(positions), LANES):
             rows = positions[first : first + LANES]
-            if len(rows) > self.allowance:
+            late = self._until is not None and time.perf_counter() > self._until
+            if len(rows) > self.allowance or (late and self.evaluations >= _MANY):
                 raise BudgetSpent
             cells: list[Array] = []
             # The first target goes last, so that its sound is the one left in the buffer.

@@ -128,7 +128,7 @@ def _weighted(levels: Array, scale: int) -> Array:
 
 
 def _view(frames: tuple[Array, ...], grids: list[Array]) -> View:
-    """Shimmer is taken at the middle scale, between frames about 80 ms apart, in groups of bands."""
+    """Shimmer is taken at the middle scale, between frames 80 ms apart, in groups of bands."""
     target, floor, _, weight, _ = grids[1]
     later = np.searchsorted(frames[1], frames[1] + _SHIMMER_LAG_FRAMES)
     step = max(1, len(later) // _SKETCH_FRAMES[1] // 2)
