@@ -53,12 +53,16 @@ class Wavetable(BuiltinSynth):
         check_frames(data)
 
     def limits(self, analysis: NoteAnalysis) -> Limits:
-        return voice_limits(analysis) | {"octave": (0, 0)}
+        return voice_limits(analysis) | {
+            "octave": (0, 0),
+            "cutoff_hz": (analysis.excerpt.hz, 20_000),
+            "scan_s": (0, frame_fit.longest_scan_s(analysis)),
+        }
 
     def guesses(self, analysis: NoteAnalysis) -> list[Patch]:
         """Frames under the filter sweep that explains most, and frames that do it all alone."""
         patches = []
-        limits = voice_limits(analysis)
+        limits = self.limits(analysis)
         for sweep in (fit_sweep(self.knobs, analysis, limits), self.knobs.defaults() | OPEN_FILTER):
             frames, envelope, unit = frame_fit.measure_frames(analysis, sweep)
             data = frames.to_data()

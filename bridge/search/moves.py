@@ -15,8 +15,9 @@ from synth_backends.audio import Array
 from synth_backends.patch import Patch
 from synth_backends.synth import LANES, Synth
 
-_GUESSES_FOLLOWED = 6
-_FIRST_PACE = 0.12
+_GUESS_PACES = (0.2, 0.1, 0.06, 0.05, 0.045, 0.04)
+"""For a synth's best guesses, as shares of their loss: each synth's best is tried early."""
+_FAR_LEAP_PACE = 0.12
 _GENERATIONS = 12
 _WIDE_STEP = 0.04
 FAR_DB = 8.0
@@ -75,9 +76,10 @@ def begin(scorer: Scorer, space: Space, guesses: list[Patch]) -> list[Line]:
     """Lines from the best guesses that differ from each other in more than their options."""
     chosen: list[Candidate] = []
     for guess in rank(scorer, space, guesses, Timing()):
-        if len(chosen) < _GUESSES_FOLLOWED and not any(space.alike(guess, c) for c in chosen):
+        if len(chosen) < len(_GUESS_PACES) and not any(space.alike(guess, c) for c in chosen):
             chosen.append(guess)
-    return [Line(space, best, Slope.fresh(space), _FIRST_PACE * best.loss) for best in chosen]
+    paces = zip(chosen, _GUESS_PACES, strict=False)
+    return [Line(space, best, Slope.fresh(space), pace * best.loss) for best, pace in paces]
 
 
 def descend(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
@@ -141,7 +143,7 @@ def leap(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
         if len(moved) == 0 and best.patch.data is start.patch.data:
             continue
         if len(moved) >= _FAR_LEAP:
-            return [Line(space, best, Slope.fresh(space), _FIRST_PACE * best.loss)]
+            return [Line(space, best, Slope.fresh(space), _FAR_LEAP_PACE * best.loss)]
         groups = {space.knobs[index].group for index in moved}
         focus = (
             np.flatnonzero([knob.group in groups for knob in space.knobs]) if len(moved) else None

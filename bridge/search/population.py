@@ -115,4 +115,5 @@ class Population:
     def _promise(self, line: Line) -> float:
         near, far = _HORIZONS
         horizon = near + (far - near) * min(self._moves / _MOVES_TO_FAR_HORIZON, 1)
-        return line.best.loss - horizon * min(line.pace, _FASTEST * line.best.loss)
+        fastest = _FASTEST * line.best.loss if line.moves else math.inf
+        return line.best.loss - horizon * min(line.pace, fastest)

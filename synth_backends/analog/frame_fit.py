@@ -28,6 +28,12 @@ def shares(positions: Array, scan: Array) -> Array:
     return np.stack(columns, axis=1).astype(np.float32)
 
 
+def longest_scan_s(analysis: NoteAnalysis) -> float:
+    """A held note stays on the last frame, so that must be a stretch of the clip, not its end."""
+    held_s = min(analysis.excerpt.note.hold, float(analysis.times[-1]))
+    return held_s * (0.8 if analysis.excerpt.sustained else 2)
+
+
 def measure_frames(analysis: NoteAnalysis, sweep: Params) -> tuple[Frames, Params, float]:
     """Frames for the filter `sweep`, the envelope and scan to go with them, and their unit.
 
@@ -50,7 +56,8 @@ def measure_frames(analysis: NoteAnalysis, sweep: Params) -> tuple[Frames, Param
     heard[early] *= 0.05
 
     audible = np.flatnonzero((levels.max(axis=1) > floor + 10) & (times <= hold))
-    scan_s = max(float(times[audible[-1]]) if len(audible) else 0.0, 0.02)
+    scan_s = float(times[audible[-1]]) if len(audible) else 0.0
+    scan_s = max(min(scan_s, longest_scan_s(analysis)), 0.02)
     positions = _positions(times / scan_s, np.maximum(levels, floor) - levels.max(axis=1)[:, None])
     near = shares(positions, times / scan_s).T ** 2 + 1e-9
     usual = np.average(wave, axis=0, weights=heard)

@@ -25,11 +25,12 @@ def voice_limits(analysis: NoteAnalysis) -> Limits:
         "cutoff_hz": (0.6 * excerpt.hz, 20_000),  # so that a held note is never filtered away
         "filter_env_octaves": (-3, 10),
         "filter_attack_s": (0, limits["amp_attack_s"][1]),
+        "filter_decay_curve": (0, 2),
         "unison_detune_cents": (0, 60),
         "filter_velocity_octaves": (0.3, 4),
     }
     if excerpt.sustained:
-        limits |= {"filter_decay_s": limits["amp_decay_s"], "filter_decay_curve": (0, 2)}
+        limits["filter_decay_s"] = limits["amp_decay_s"]
     if not excerpt.released:
         release_s = max(3.0, 3 * limits["amp_release_s"][1])
         limits["filter_release_s"] = (release_s, release_s)
@@ -50,6 +51,7 @@ def dressings(analysis: NoteAnalysis, unit: float) -> list[Params]:
     `unit` is the clip's amplitude for an oscillator at 1.
     """
     base = measured.playing(analysis) | ({} if analysis.excerpt.pitched else {"key_track": 1.0})
+    base["filter_velocity_octaves"] = 0.8
     peaks = enumerate(analysis.peaks[:RINGS], 1)
     rings = {k: v for n, peak in peaks for k, v in _ring(n, peak, analysis, unit).items()}
     vibrato = next((s for s in measured.lfo_settings(analysis) if "lfo_pitch_cents" in s), {})

@@ -46,7 +46,7 @@ def playable_limits(analysis: NoteAnalysis) -> Limits:
         "reverb_decay_s": (0, 6 if excerpt.released else 1.5),
         "sweep_s": (0, max(0.1, min(held_s, 1.0)) if excerpt.pitched else 2),
         "lfo_fade_s": (0, 0.6 * held_s),
-        "amp_decay_curve": (0.45, 4),
+        "amp_decay_curve": (0.45, 4 if left < 0.01 else 1.4),  # no cliff just after the clip ends
         "amp_velocity": (0.35, 1),
         "settle_s": (0, max(0.3, 2 * held_s)),
     }
@@ -60,7 +60,7 @@ def playable_limits(analysis: NoteAnalysis) -> Limits:
     limits["lfo_rate_hz"] = (min(0.4 / held_s, 3), 30)
     if excerpt.sustained:  # most of a decay is over in the clip, so a longer note sounds the same
         settled = (0, max(3 * held_s, 1))
-        limits |= {"amp_decay_s": settled, "amp_decay_curve": (0.45, 2), "noise1_decay_s": settled}
+        limits |= {"amp_decay_s": settled, "noise1_decay_s": settled}
     if not excerpt.released:  # a hit rings on after a tap of the key
         one_shot = not excerpt.pitched or (held_s < 0.6 and not excerpt.sustained)
         release_s = min(4 * held_s, 2.5) if one_shot else 0.25 if excerpt.sustained else 0.35
