@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bridge.notes.noise import unpitched_if_noise
 from bridge.notes.one_sound import one_sound
 from bridge.notes.phrase import given_phrase, heard_phrase
 from bridge.notes.sound import Sound
@@ -30,6 +31,8 @@ def find_notes(
     if pitches:
         return one_sound(sound, Strike.heard(sound, 0, sound.seconds), pitches)
     strikes = [Strike.heard(sound, 0, sound.seconds)] if single else find_strikes(sound)
+    if len(strikes) == 1:
+        strikes = [unpitched_if_noise(sound, strikes[0])]
     found = heard_phrase(sound, strikes) if strikes[1:] else one_sound(sound, strikes[0])
     return replace(found, remarks=(*_doubts(sound, strikes), *found.remarks))
 

@@ -70,6 +70,17 @@ def test_one_note_stays_one_note(make):
     assert sounding(found(make(times(2)))) == [pytest.approx(45, abs=0.25)]
 
 
+@pytest.mark.parametrize("slope", [0, 0.5, 1], ids=["white", "pink", "brown"])
+@pytest.mark.parametrize("seconds", [0.1, 1, 4])
+def test_steady_noise_has_no_pitch_but_a_note_in_it_has(slope, seconds):
+    white = np.random.default_rng(1).standard_normal(len(times(seconds)))
+    noise = np.fft.irfft(np.fft.rfft(white) / (np.fft.rfftfreq(len(white), 1 / RATE) + 20) ** slope)
+    result = found(noise)
+    assert (len(result.notes), result.excerpts[0].pitched, result.remarks) == (1, False, ())
+    noisy = found(saw(57, seconds) + 0.2 * noise / noise.std())
+    assert noisy.excerpts[0].pitched and sounding(noisy) == [pytest.approx(57, abs=0.2)]
+
+
 def test_a_struck_bar_is_its_lowest_mode():
     t = times(1)
     bar = sum(np.sin(2 * np.pi * 880 * m * t) * np.exp(-5 * m * t) for m in (1, 2.76, 5.4))
