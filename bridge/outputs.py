@@ -13,10 +13,10 @@ from bridge.clip import read_clip, repaired
 from bridge.match_types import Match, MatchOptions, Progress
 from bridge.picture import picture_bytes
 from bridge.stems import WEIGHTS_NOTICE, separate
-from bridge.wav_file import wav_bytes
 from bridge.wording import printable
 from presets.midi_file import midi_bytes
 from presets.patch_file import PATCH_ENDING, patch_to_json
+from presets.wav_file import wav_bytes
 from synth_backends.audio import Audio
 from synth_backends.errors import PatchbridgeError
 from synth_backends.notes import Note
@@ -116,7 +116,7 @@ def save_match(
     """Write the files of a match under one free name, the patch first."""
     endings = _export_endings(options.exports)
     ours = (PATCH_ENDING, _AUDIO, _MIDI, _PICTURE, _STEM, *endings.values())
-    name = _short(path.stem)
+    name = result_name(path)
     gave_notes = (folder / (name + _MIDI)).resolve() == Path(options.notes_origin).resolve()
     name = free_stem(folder, name, ours, force=options.force and not gave_notes)
     stem = folder / (name + _STEM) if options.stem else None
@@ -160,6 +160,14 @@ def save_match(
     return entry
 
 
+def result_name(path: Path) -> str:
+    """What a clip's results are called, unless that name is taken."""
+    name = path.stem
+    while len(name.encode(errors="replace")) > _LONGEST_NAME_BYTES:
+        name = name[:-1]
+    return name
+
+
 def is_output(path: Path) -> bool:
     """Whether a file is audio that a match wrote, which is never taken for a clip in a folder."""
     return path.name.lower().endswith((_AUDIO, _STEM, ".wavetable.wav"))
@@ -194,12 +202,6 @@ def _is_intact(entry: history.Entry) -> bool:
     """Whether its files are all there, and no later match has been written over them."""
     present = all(file.exists() for file in entry.files)
     return present and entry.audio.stat().st_mtime <= entry.created
-
-
-def _short(name: str) -> str:
-    while len(name.encode(errors="replace")) > _LONGEST_NAME_BYTES:
-        name = name[:-1]
-    return name
 
 
 def _notes_within(clip: Audio, options: FileOptions) -> tuple[Note, ...]:

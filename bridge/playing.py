@@ -32,12 +32,15 @@ def render(
         raise UsageError(f"rate is {rate}; give {LOWEST_RATE} to {HIGHEST_RATE} Hz.")
     patch = replace(patch, params=get_synth(patch.synth).knobs.checked(patch.params))
     if notes:
-        return play_notes(
-            patch, notes, rate or (matched.rate if matched else 48_000), seconds=seconds
-        )
+        return play_notes(patch, notes, rate or rate_of(patch), seconds=seconds)
     if matched is None:
         raise PatchbridgeError(f"{patch.name} has no matched notes. Give the notes to play.")
     return play_matched(patch, rate=rate, seconds=seconds)
+
+
+def rate_of(patch: Patch) -> int:
+    """The rate of the clip that it was matched with, or 48 kHz."""
+    return patch.performance.rate if patch.performance else 48_000
 
 
 def play_matched(patch: Patch, *, rate: int | None = None, seconds: float | None = None) -> Audio:

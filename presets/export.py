@@ -1,5 +1,6 @@
 """Writes a patch in a format that something else opens."""
 
+import os
 import shlex
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -104,7 +105,7 @@ def export_patch(
     cc_map: Path | str | None = None,
     force: bool = False,
 ) -> Path:
-    """Write `patch` to `path`, or into it if it is a folder, and return the file written.
+    """Write `patch` to `path`, or into it if it is a folder or ends in a slash; return the file.
 
     A name that is taken gets a suffix unless `force` is set. `dry` leaves the effects out.
     """
@@ -114,7 +115,7 @@ def export_patch(
     if dry:
         patch = synth.dry(patch)
     cc_map = None if cc_map is None else Path(cc_map)
-    path = _destination(Path(path), patch, ending, force)
+    path = _destination(path, patch, ending, force)
     if form in _SAMPLERS:
         stem = free_stem(path.parent, plain_stem(path.stem), (f"-{form}-samples",), force=force)
         matched_at = patch.performance.rate if patch.performance else 48_000
@@ -136,14 +137,15 @@ def export_patch(
     return path
 
 
-def _destination(path: Path, patch: Patch, ending: str, force: bool) -> Path:
+def _destination(given: Path | str, patch: Patch, ending: str, force: bool) -> Path:
+    path = Path(given)
     try:
-        if path.is_dir():
+        if str(given).endswith(("/", os.sep)) or path.is_dir():
             path /= file_stem(patch.name) + ending
     except OSError as error:
         raise PatchbridgeError(f"{path}: {error.strerror}. Choose another place.") from error
-    if not path.name.endswith(ending):
-        ending = path.suffix or ending
+    if not path.name.endswith(ending) and path.suffix[1:].isalpha():  # "Bass v1.2" has no ending
+        ending = path.suffix
     stem = free_stem(path.parent, path.name.removesuffix(ending), (ending,), force=force)
     return path.parent / (stem + ending)
 

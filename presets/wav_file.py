@@ -1,12 +1,21 @@
-"""WAV files with the extra chunks that samplers and wavetable synths look for."""
+"""WAV files: plain, or with the extra chunks that samplers and wavetable synths look for."""
 
 import struct
 
 import numpy as np
 
-from synth_backends.audio import Array
+from synth_backends.audio import Array, Audio
 
 _PCM, _FLOAT = 1, 3
+
+
+def wav_bytes(audio: Audio) -> bytes:
+    """32-bit float, which cannot clip. Unlike libsndfile's, it holds no time stamp."""
+    return _wave(
+        _format(_FLOAT, audio.samples.shape[1], audio.rate, 4, extension=b"\0\0"),
+        _chunk(b"fact", struct.pack("<I", audio.frames)),
+        _chunk(b"data", np.ascontiguousarray(audio.samples, "<f4").tobytes()),
+    )
 
 
 def sample_wav(note: Array, rate: int, root: int, loop_start: int | None) -> bytes:
@@ -32,10 +41,10 @@ def wavetable_wav(cycles: Array) -> bytes:
     )
 
 
-def _format(coding: int, channels: int, rate: int, width: int) -> bytes:
+def _format(coding: int, channels: int, rate: int, width: int, extension: bytes = b"") -> bytes:
     frame = channels * width
     fields = struct.pack("<HHIIHH", coding, channels, rate, rate * frame, frame, 8 * width)
-    return _chunk(b"fmt ", fields)
+    return _chunk(b"fmt ", fields + extension)
 
 
 def _chunk(name: bytes, body: bytes) -> bytes:

@@ -1,48 +1,9 @@
-"""The `patchbridge` command. Commands import what they need late, so that `--help` is instant."""
+"""The `patchbridge` command: how it starts, and how it ends."""
 
 import io
-import pkgutil
 import sys
-from importlib import import_module
-from typing import Annotated
 
-import typer
-
-from bridge.cli import commands, terminal
-from synth_backends.errors import UsageError
-
-_FIRST = ("match", "serve", "play", "export", "render", "watch", "send", "compare")
-
-app = typer.Typer(
-    help="Send a clip, get a playable synth patch that sounds like it.",
-    epilog="Start with: patchbridge match bass.wav",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-_names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-for _name in sorted(_names, key=lambda name: (*_FIRST, name).index(name)):
-    app.command(_name)(getattr(import_module(f"{commands.__name__}.{_name}"), _name))
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        from importlib.metadata import version
-
-        print(f"patchbridge {version('patchbridge')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    debug: Annotated[bool, typer.Option("--debug", help="Show a traceback on failure.")] = False,
-    version: Annotated[
-        bool,
-        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
-    ] = False,
-) -> None:
-    pass
+_INTERRUPTED = 130
 
 
 def main() -> None:
@@ -50,7 +11,18 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):  # a name that the terminal cannot show
             stream.reconfigure(errors="replace")
     try:
-        app([word for word in sys.argv[1:] if word != "--debug"], prog_name="patchbridge")
+        _run([word for word in sys.argv[1:] if word != "--debug"])
+    except KeyboardInterrupt:  # while the commands were still being imported
+        sys.exit(_INTERRUPTED)
+
+
+def _run(words: list[str]) -> None:
+    from bridge.cli import terminal
+    from bridge.cli.application import app
+    from synth_backends.errors import UsageError
+
+    try:
+        app(words, prog_name="patchbridge")
     except Exception as error:
         terminal.fail(error)
         sys.exit(2 if isinstance(error, UsageError) else 1)

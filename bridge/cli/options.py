@@ -53,7 +53,8 @@ def file_options(
         float | None, _search("--seconds", "S", "Time to spend on each clip: 10 unless given.")
     ] = None,
     evals: Annotated[
-        int | None, _search("--evals", "N", "Try this many candidates instead; repeatable.")
+        int | None,
+        _search("--evals", "N", "A count of candidates instead; reproducible."),
     ] = None,
     seed: Annotated[int, _search("--seed", "N", "Another seed takes another path.")] = 0,
     no_estimator: Annotated[
@@ -93,7 +94,7 @@ def file_options(
         raise UsageError("--stem-models is for separating a mix. Add --stem.")
     if dry and not export:
         raise UsageError("--dry applies to exports. Add --export.")
-    check_range("--seconds", seconds, 0, 86_400)
+    check_range("--seconds", seconds, 0.001, 86_400)
     check_range("--evals", evals, 0, math.inf)
     check_range("--seed", seed, 0, math.inf)
     check_range("--bpm", bpm, 10, 999)

@@ -16,7 +16,7 @@ from bridge.daw.clip_request import install_reaper_script
 from bridge.daw.folder import WatchedFolder
 from bridge.daw.matcher import Job, Matcher
 from bridge.live.player import Player, PlayOptions, open_ready
-from bridge.outputs import FileOptions
+from bridge.outputs import FileOptions, check_writable
 from bridge.wording import notes_in_words, printable
 from presets.patch_file import load_patch
 from synth_backends.errors import PatchbridgeError
@@ -46,6 +46,7 @@ class Watch:
         terminal.announce_compiles()
         if audio_in is None:
             self._folder = WatchedFolder(folder, self._out)
+        check_writable(self._out)
         if reaper:
             script = install_reaper_script(folder)
             tell(f"In REAPER, load {script} with Actions > Show action list > New action.")

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from bridge.live.audio_devices import AudioPort
-from bridge.wav_file import wav_bytes
+from presets.wav_file import wav_bytes
 from synth_backends.audio import Array, Audio, db_of
 from synth_backends.storage import free_path, write_atomically
 

@@ -5,13 +5,13 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-from bridge.wav_file import wav_bytes
 from bridge.web.requests import Download
 from bridge.web.takes import Take
 from presets.export import export_patch
 from presets.midi_file import midi_bytes
 from presets.names import file_stem
 from presets.patch_file import PATCH_ENDING, patch_to_json
+from presets.wav_file import wav_bytes
 
 
 def downloaded(take: Take, asked: Download) -> tuple[str, bytes]:

@@ -21,7 +21,6 @@ from bridge.measures import mel_db
 from bridge.notes import find_notes
 from bridge.outputs import FileOptions
 from bridge.stems import STEMS
-from bridge.wav_file import wav_bytes
 from bridge.web import keyboard, listening
 from bridge.web.clips import LARGEST_UPLOAD, Clip, Clips, TooLargeError
 from bridge.web.downloads import downloaded
@@ -29,6 +28,7 @@ from bridge.web.jobs import Jobs
 from bridge.web.requests import Download, Part, Search, Turned
 from bridge.web.takes import Take, Takes, idle_knobs, library, target_of
 from bridge.wording import printable
+from presets.wav_file import wav_bytes
 from synth_backends.audio import Audio
 from synth_backends.errors import PatchbridgeError, UsageError
 from synth_backends.notes import Note

@@ -64,6 +64,13 @@ def test_the_command_never_replaces_a_file_unasked(tmp_path):
     assert run("export", patch, "--to", "fxp").returncode == 2
 
 
+def test_a_slash_names_a_new_folder_and_a_version_is_no_ending(tmp_path):
+    result = run("export", "round-bass", "--to", "cc", "-o", f"{tmp_path}/new/")
+    assert result.stdout == f"{tmp_path / 'new' / 'Round Bass.cc.mid'}\n"
+    patch = get_synth("dx7").default_patch()
+    assert export_patch(patch, "syx", tmp_path / "Bass v1.2").name == "Bass v1.2.syx"
+
+
 @given(st.text() | st.sampled_from(["..", "NUL", "con.sfz", "a/../../b", "\udcff", "é" * 300]))
 def test_any_name_makes_one_ordinary_file(tmp_path, name):
     for stem in (file_stem(name), plain_stem(name)):

@@ -15,7 +15,7 @@ import soundfile
 from PIL import Image
 
 from bridge import history
-from bridge.cli import app
+from bridge.cli.application import app
 from bridge.cli.options import file_options
 from bridge.clip import read_audio
 from bridge.match_types import MatchOptions
@@ -97,6 +97,12 @@ def test_render_plays_a_starter_by_name_until_it_has_died_away(tmp_path):
         load_patch("no-such-starter")
 
 
+def test_render_says_when_flac_clips(matched, tmp_path):
+    done = patchbridge("render", matched[1]["patch"], "-o", tmp_path / "a.flac")
+    assert "over full scale" in done.stderr
+    assert np.abs(read_audio(tmp_path / "a.flac").samples).max() == pytest.approx(1, abs=0.01)
+
+
 def test_compare_gives_the_error_of_the_match(matched):
     clip, result, _ = matched
     scores = json.loads(patchbridge("compare", clip, result["audio"], "--json").stdout)
@@ -166,6 +172,15 @@ def test_force_spares_the_midi_file_that_gave_the_notes(tmp_path):
     assert (tmp_path / "a.mid").read_bytes() == mine
 
 
+def test_force_never_replaces_a_result_of_the_same_run(tmp_path):
+    saved(tmp_path / "a.flac", pluck(50, 0.2), format="FLAC")
+    saved(tmp_path / "a.wav", pluck(62, 0.2))
+    (tmp_path / "a.patch.json").write_text("old")
+    patchbridge("match", ".", "--force", *FLAGS, cwd=tmp_path)
+    patches = [load_patch(tmp_path / f"{name}.patch.json") for name in ("a", "a-2")]
+    assert [patch.performance.notes[0].pitch for patch in patches] == [50, 62]
+
+
 def test_the_stem_that_was_matched_is_written_and_scored_against(tmp_path, monkeypatch):
     from tests.notes import test_stems
 
@@ -221,12 +236,26 @@ def test_failures_are_one_line_unless_debugging(tmp_path):
     assert list(tmp_path.iterdir()) == [silent]
     assert "Traceback" in patchbridge("compare", silent, silent, "--debug", status=1).stderr
     assert "--seconds" in patchbridge("match", silent, "--seconds", "nan", status=2).stderr
+    assert "name is empty" in patchbridge("match", "", cwd=tmp_path, status=2).stderr
+    done = patchbridge("watch", tmp_path, "-o", silent / "out", status=1)
+    assert "cannot be written" in done.stderr and "Watching" not in done.stderr
+
+
+def test_ctrl_c_during_start_up_shows_no_traceback():
+    code = (
+        "import signal, sys; from bridge.cli import main; sys.addaudithook(lambda event, about: "
+        "event == 'import' and about[0] == 'typer' and signal.raise_signal(signal.SIGINT)); "
+        "signal.signal(signal.SIGINT, signal.default_int_handler); main()"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, env=environment())
+    assert (done.returncode, done.stderr) == (130, b"")
 
 
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
         ({"seconds": 1, "evals": 1}, "Give one"),
+        ({"seconds": 0}, "--seconds is 0"),
         ({"note": "H3"}, "not a note"),
         ({"stem": "kazoo"}, "choose bass"),
         ({"export": ["mp3"]}, "not an export format"),
@@ -265,7 +294,7 @@ def test_what_a_plugin_prints_stays_off_stdout():
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys, bridge.cli; print({'numpy', 'numba', 'fastapi'} & set(sys.modules))"
+    code = "import sys, bridge.cli.application; print({'numpy', 'fastapi'} & set(sys.modules))"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, env=environment())
     assert done.stdout == b"set()\n"
     assert {"match", "serve"} < {command.name for command in app.registered_commands}

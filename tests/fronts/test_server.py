@@ -14,11 +14,11 @@ from starlette.websockets import WebSocketDisconnect
 
 from bridge.match_types import MatchOptions
 from bridge.outputs import FileOptions, match_file
-from bridge.wav_file import wav_bytes
 from bridge.web import clips, keyboard
 from bridge.web.listening import loudness_db
 from bridge.web.server import create_app, listen
 from bridge.web.takes import Take, Takes
+from presets.wav_file import wav_bytes
 from synth_backends.audio import Audio
 from synth_backends.errors import PatchbridgeError
 from synth_backends.notes import Note, Performance

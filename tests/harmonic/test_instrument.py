@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
-from bridge.cli import app
+from bridge.cli.application import app
 from bridge.instrument import make_instrument, read_note
 from models.training import vapar
 from presets.patch_file import load_patch

@@ -21,8 +21,8 @@ def export(
         ),
     ],
     out: Annotated[
-        Path, typer.Option("-o", "--out", metavar="PATH", help="The file to write, or a folder.")
-    ] = Path(),
+        str, typer.Option("-o", "--out", metavar="PATH", help="The file to write, or a folder.")
+    ] = ".",
     dry: Annotated[bool, typer.Option("--dry", help="Leave the effects out.")] = False,
     cc_map: MapFile = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
@@ -39,7 +39,7 @@ def export(
     ending_of(form)
     stdout = terminal.claim_stdout()
     terminal.announce_compiles()
-    taken = out.is_file() and not force
+    taken = Path(out).is_file() and not force
     path = export_patch(load_patch(patch), form, out, dry=dry, cc_map=cc_map, force=force)
     if taken:
         terminal.tell(f"{out} exists, so this is {path.name}. --force replaces it.")

@@ -1,6 +1,7 @@
 """`patchbridge match`"""
 
 import gc
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,6 +9,7 @@ import typer
 
 from bridge.cli import terminal
 from bridge.cli.options import with_match_options
+from bridge.wording import printable
 from synth_backends.errors import PatchbridgeError, UsageError
 
 if TYPE_CHECKING:
@@ -18,10 +20,7 @@ if TYPE_CHECKING:
 @with_match_options
 def match(
     options: "FileOptions",
-    clips: Annotated[
-        list[Path],
-        typer.Argument(metavar="CLIP", help="Audio files or folders.", readable=False),
-    ],
+    clips: Annotated[list[str], typer.Argument(metavar="CLIP", help="Audio files or folders.")],
     out: Annotated[
         Path, typer.Option("-o", "--out", metavar="DIR", help="Where the results go.")
     ] = Path(),
@@ -31,18 +30,22 @@ def match(
 
     Writes NAME.patch.json, NAME.match.wav, NAME.mid and NAME.png. Ctrl-C keeps the best so far.
     """
+    if "" in clips:  # such as an unset shell variable; as a path it would mean this folder
+        raise UsageError("A clip's name is empty. Give an audio file or a folder.")
     gc.set_threshold(50_000)  # loading the kernels makes many objects and little garbage
     from bridge.cli.reporting import match_and_report, print_table
 
-    queue, failed = _files(clips)
+    queue, failed = _files([*map(Path, clips)])
     several = len(queue) > 1 or any(in_folder for _, in_folder in queue)
     results: list[tuple[Path, Entry | None]] = []
     with terminal.stopping() as stop:
         for path, in_folder in queue:
             entry = None
+            own = replace(options, force=options.force and not _is_taken(path, results))
+            reuse = in_folder and not options.force
             try:
                 entry = match_and_report(
-                    path, out, options, as_json=as_json, brief=several, stop=stop, reuse=in_folder
+                    path, out, own, as_json=as_json, brief=several, stop=stop, reuse=reuse
                 )
             except UsageError:
                 raise
@@ -59,6 +62,14 @@ def match(
         print_table(results)
     if failed:
         raise typer.Exit(1)
+
+
+def _is_taken(path: Path, results: "list[tuple[Path, Entry | None]]") -> bool:
+    """Whether this run has used the clip's name: --force replaces only what was there before."""
+    from bridge.outputs import result_name
+
+    name = printable(result_name(path)).casefold()
+    return any(entry and entry.name.casefold() == name for _, entry in results)
 
 
 def _files(clips: list[Path]) -> tuple[list[tuple[Path, bool]], bool]:

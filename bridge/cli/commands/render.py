@@ -1,7 +1,8 @@
 """`patchbridge render`"""
 
+import io
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,8 +10,10 @@ from bridge.cli import terminal
 from bridge.cli.options import check_range
 from synth_backends.errors import PatchbridgeError, UsageError
 
+if TYPE_CHECKING:
+    from synth_backends.audio import Audio
+
 _LONGEST_S = 1200
-_DEFAULT_RATE = 48_000
 
 
 def render(
@@ -61,8 +64,7 @@ def render(
     check_range("--rate", rate, 8000, 192_000)
 
     from bridge.cli.synth_options import knob_values
-    from bridge.playing import play_matched, play_notes
-    from bridge.wav_file import audio_bytes
+    from bridge.playing import play_matched, play_notes, rate_of
     from bridge.wording import printable
     from presets.patch_file import load_patch
     from synth_backends.notes import DEFAULT_VELOCITY, Control, Note, parse_note
@@ -91,13 +93,34 @@ def render(
         audio = play_notes(
             loaded,
             notes,
-            rate or (matched.rate if matched else _DEFAULT_RATE),
+            rate or rate_of(loaded),
             controls=controls,
             seconds=length,
             gain_db=matched.gain_db if matched and clip_level else 0.0,
         )
     path = free_path(out, force=force)
-    write_atomically(path, audio_bytes(audio, path.suffix))
+    write_atomically(path, _encoded(audio, path))
     if path != out:
         terminal.tell(f"{out} exists, so this is {path.name}. --force replaces it.")
     print(printable(path), file=stdout)
+
+
+def _encoded(audio: "Audio", path: Path) -> bytes:
+    """Float WAV, float AIFF or 24-bit FLAC, by the ending. Says so if the last one clips."""
+    import soundfile
+
+    from presets.wav_file import wav_bytes
+    from synth_backends.audio import db_of
+
+    ending = path.suffix.lower()
+    if ending == ".wav":
+        return wav_bytes(audio)
+    form, coding = ("FLAC", "PCM_24") if ending == ".flac" else ("AIFF", "FLOAT")
+    if form == "FLAC" and (peak := float(abs(audio.samples).max())) > 1:
+        terminal.tell(
+            f"{path}: peaks {db_of(peak):.1f} dB over full scale, which FLAC clips. "
+            "Write a .wav, or turn the patch down with --set."
+        )
+    file = io.BytesIO()
+    soundfile.write(file, audio.samples, audio.rate, format=form, subtype=coding)
+    return file.getvalue()
