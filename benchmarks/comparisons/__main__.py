@@ -1,6 +1,6 @@
 """Repeat one of INSTRUMENTAL's comparisons on the start of each clip in a folder.
 
-python -m benchmarks.comparisons {loss,starts,optimisers,twin,voice,evolve} CLIP_FOLDER
+python -m benchmarks.comparisons {loss,starts,optimisers,twin,voice} CLIP_FOLDER
 """
 
 import argparse
@@ -27,7 +27,6 @@ EVALUATIONS = {
     rows.optimisers: 1040,
     rows.twin: 656,
     rows.voice: 1500,
-    rows.evolve: 4000,
 }
 _FEWEST_EVALUATIONS = 150
 """Enough for one generation in each run of multi-start."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from unittest import mock
 
 from benchmarks.comparisons.optimisers import (
     Problem,
@@ -15,7 +14,6 @@ from benchmarks.comparisons.optimisers import (
 from benchmarks.comparisons.trial import Trial
 from bridge.match_types import Match
 from bridge.matching import match
-from bridge.search import moves
 from bridge.search.space import Candidate
 from synth_backends.knobs import EFFECTS_GROUP, Params
 
@@ -73,14 +71,6 @@ def voice(trial: Trial) -> Rows:
     for name, group in _SECTIONS.items():
         if locked := _switched_off(trial, group):
             yield f"without {name}", _matched(trial, locked=locked)
-
-
-def evolve(trial: Trial) -> Rows:
-    """The product's match, with leaps in place of its CMA-ES move."""
-    yield "as shipped", _matched(trial)
-    with mock.patch.object(moves, "evolve", moves.leap):
-        without = _matched(trial)
-    yield "without CMA-ES", without
 
 
 def _without_gradients(trial: Trial, start: Candidate, sigma: float) -> Rows:
