@@ -1,5 +1,6 @@
 """How notes, names and failures are put to people, in the terminal, the picture and the page."""
 
+import errno
 from collections.abc import Mapping, Sequence
 
 from synth_backends.errors import PatchbridgeError
@@ -34,6 +35,8 @@ def failure_in_words(error: Exception) -> str:
         return printable(error)
     if isinstance(error, OSError) and error.filename:
         return printable(f"{error.filename}: {error.strerror}. Check the path.")
+    if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+        return "The disk is full. Make room, or write somewhere else."
     if isinstance(error, MemoryError):
         return "Out of memory. Select a shorter part, or close other programs."
     return printable(

@@ -1,6 +1,6 @@
 """Which MIDI controller means which knob, and the messages that follow from that."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -163,8 +163,3 @@ class CcReader:
         else:
             return None
         return binding.knob.name, binding.decoded(number)
-
-    def read_all(self, messages: Iterable[bytes]) -> dict[str, Value]:
-        """Where a run of MIDI messages leaves the knobs that it turns."""
-        turns = (self.read(m[1], m[2]) for m in messages if m[0] & 0xF0 == 0xB0)
-        return dict(turn for turn in turns if turn)

@@ -152,7 +152,8 @@ def _check_clashes(bindings: list[Binding]) -> None:
 
 def _whole_number(what: str, value: object, low: int, high: int) -> int:
     if type(value) is not int or not low <= value <= high:
-        raise PatchbridgeError(f"{what} is {value!r}; give a whole number from {low} to {high}.")
+        span = f"from {low} to {high}" + ", without quotes" * isinstance(value, str)
+        raise PatchbridgeError(f"{what} is {value!r}; give a whole number {span}.")
     return value
 
 

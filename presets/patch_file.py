@@ -82,7 +82,7 @@ def patch_from_json(text: str, origin: Path | str) -> Patch:
     try:
         return _patch(json.loads(text, object_pairs_hook=_unique_keys))
     except json.JSONDecodeError as error:
-        if not text.lstrip().startswith("{"):
+        if not text.lstrip().startswith("{") and '"params"' not in text:
             cause = "is not a patch file" if text.strip() else "is empty"
             raise PatchbridgeError(f"{origin}: {cause}. Give a {PATCH_ENDING} file.") from error
         raise PatchbridgeError(
@@ -233,4 +233,5 @@ def _number(value: Any, where: str, low: float, high: float, *, whole: bool = Fa
     if fits and not (whole and value != int(value)):
         return int(value) if whole else value
     span = f"from {low:g} to {high:g}" if high < math.inf else f"of at least {low:g}"
+    span += ", without quotes" * isinstance(value, str)
     raise PatchbridgeError(f"{where} is {value!r:.40}; give a {'whole ' * whole}number {span}.")

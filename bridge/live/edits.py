@@ -1,5 +1,6 @@
 """The patch being played, as its knobs are turned."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,7 +25,7 @@ class Edits:
         self._moved: set[str] = set()
         self._folder = path.parent if path else Path()
         stem = path.name.removesuffix(PATCH_ENDING) if path else patch.name
-        self._stem = file_stem(stem).rpartition("-edit")[0] or file_stem(stem)
+        self._stem = re.sub(r"(?<=.)-edit(-[0-9]+)?$", "", file_stem(stem))
 
     @property
     def is_unsaved(self) -> bool:

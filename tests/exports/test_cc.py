@@ -17,6 +17,7 @@ from synth_backends.knobs import Knob, KnobTable
 from synth_backends.notes import Control, Note, Performance
 from synth_backends.registry import SYNTH_NAMES, get_synth
 from tests.exports.released_maps import RECORD, controllers
+from tests.live.signals import knobs_after
 
 KNOBS = KnobTable(
     [
@@ -47,7 +48,7 @@ def test_every_knob_comes_back_from_the_file_within_a_step(name, tmp_path):
         messages = [bytes(m.bytes()) for m in file if not m.is_meta]
         assert file.tracks[0].name == "Bäss 低"
         assert not {message[1] for message in messages} & NEVER_ASSIGNED
-        decoded = CcReader(default_map(knobs)).read_all(messages)
+        decoded = knobs_after(default_map(knobs), messages)
         assert decoded.keys() == patch.params.keys()
         assert np.abs(knobs.positions(decoded) - knobs.positions(patch.params)).max() <= 1 / 16_383
     assert cc_map_from_toml(default_map_toml(knobs), knobs).bindings == default_map(knobs).bindings
@@ -113,7 +114,7 @@ def test_a_map_aims_a_knob_at_a_controller_and_back(toml, value, sent):
     assert [pair for pair in controls(toml, params) if pair[0] not in (100, 101)] == sent
     cc_map = cc_map_from_toml(f"channel = 5\n[knobs]\n{toml}", KNOBS)
     assert {message[0] for message in cc_map.messages(params)} == {0xB4}
-    assert CcReader(cc_map).read_all(cc_map.messages(params)) == pytest.approx(params)
+    assert knobs_after(cc_map, cc_map.messages(params)) == pytest.approx(params)
 
 
 @pytest.mark.parametrize(

@@ -241,6 +241,17 @@ def test_failures_are_one_line_unless_debugging(tmp_path):
     assert "cannot be written" in done.stderr and "Watching" not in done.stderr
 
 
+def test_a_reader_that_has_left_ends_the_run_quietly(tmp_path):
+    clips = [saved(tmp_path / f"{name}.wav", pluck(50, 0.2)) for name in "ab"]
+    ours, theirs = os.pipe()
+    os.close(ours)
+    command = [*COMMAND, "match", *clips, "-o", tmp_path, "--json", *FLAGS]
+    done = subprocess.run(command, stdout=theirs, stderr=subprocess.PIPE, env=environment())
+    os.close(theirs)
+    assert done.returncode == 1 and b"BrokenPipe" not in done.stderr
+    assert [path.name for path in tmp_path.glob("*.json")] == ["a.patch.json"]
+
+
 def test_ctrl_c_during_start_up_shows_no_traceback():
     code = (
         "import signal, sys; from bridge.cli import main; sys.addaudithook(lambda event, about: "

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from presets.cc_map import CcReader
 from synth_backends.synth import Stream
 
 
@@ -58,3 +59,10 @@ class Notebook(Stream):
 
     def process(self, frames):
         return np.full((frames, 2), 0.01 * len(self.down), np.float32)
+
+
+def knobs_after(cc_map, messages):
+    """Where a run of MIDI messages leaves the knobs that it turns."""
+    reader = CcReader(cc_map)
+    turns = (reader.read(m[1], m[2]) for m in messages if m[0] & 0xF0 == 0xB0)
+    return dict(turn for turn in turns if turn)

@@ -14,7 +14,7 @@ import pytest
 import soundfile
 
 from bridge import history
-from presets.cc_map import CcReader, default_map
+from presets.cc_map import default_map
 from presets.patch_file import load_patch, save_patch
 from synth_backends.notes import Note, Performance
 from synth_backends.patch import ClipSource
@@ -30,7 +30,7 @@ from tests.live.jack import (
     run,
     wait_for,
 )
-from tests.live.signals import centroid_hz, is_silent, rms, sounds_at
+from tests.live.signals import centroid_hz, is_silent, knobs_after, rms, sounds_at
 from tests.plugin_builds import gremlin_vst3
 
 ON, OFF, CC, BEND = 0x90, 0x80, 0xB0, 0xE0
@@ -187,7 +187,7 @@ def test_send_sets_every_knob_and_plays_the_notes(tmp_path):
     assert note_on == bytes((ON + 2, 45, 90))
     assert {message[0] for message in controls} == {CC + 2}
     assert rack.seconds > len(controls) * 0.00096  # what a MIDI cable needs
-    decoded = CcReader(default_map(knobs)).read_all(controls)
+    decoded = knobs_after(default_map(knobs), controls)
     assert decoded.keys() == patch.params.keys()
     assert np.abs(knobs.positions(decoded) - knobs.positions(patch.params)).max() < 1 / 16_383
 

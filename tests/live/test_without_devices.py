@@ -113,3 +113,9 @@ def test_a_worker_that_dies_is_reported_and_replaced():
         assert wait_for(worker.result, "the job") >= 15
     finally:
         worker.close()
+
+
+def test_an_edit_keeps_a_name_that_has_edit_in_it(tmp_path):
+    patch = get_synth("subtractive").default_patch()
+    saved = Edits(patch, tmp_path / "radio-edit-bass.patch.json").save()
+    assert saved.name == "radio-edit-bass-edit.patch.json"

@@ -47,7 +47,7 @@ def match(
                 entry = match_and_report(
                     path, out, own, as_json=as_json, brief=several, stop=stop, reuse=reuse
                 )
-            except UsageError:
+            except (UsageError, BrokenPipeError):  # nobody reads on, as after `| head`
                 raise
             except Exception as error:  # the other clips still run
                 terminal.fail(error, about=path)
