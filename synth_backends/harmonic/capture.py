@@ -53,7 +53,7 @@ def analysed(excerpt: Excerpt) -> tuple[Audio, Partials, Array]:
             return note, partials, modes
     raise UnpitchedError(
         "This sound has no clear pitch, and the harmonic synth needs one. "
-        + ("Name the note if it has one, or use" if excerpt.pitched else "Use")
+        + ("Check its note, or use" if excerpt.pitched else "Use")
         + " another synth."
     )
 
