@@ -97,13 +97,11 @@ def draw_sweep(path: Path) -> None:
     import matplotlib.figure
 
     variant = VARIANTS["fx-env"]
-    figure = matplotlib.figure.Figure(figsize=(14, 11), layout="constrained")
+    figure = matplotlib.figure.Figure(figsize=(14, 9.5), layout="constrained")
     figure.supxlabel("Distance from the true position. Black: spectral loss. Orange: its gradient.")
-    panels = figure.subplots(6, 5).ravel()
-    for panel in panels[len(variant.drawn) :]:
-        panel.remove()
+    panels = figure.subplots(5, 5).ravel()
     helpful = {}
-    for column, (knob, panel) in enumerate(zip(variant.drawn, panels, strict=False)):
+    for column, (knob, panel) in enumerate(zip(variant.drawn, panels, strict=True)):
         offsets, losses, gradients = schedules.sweep(variant, column)
         helpful[knob.name] = round(float(np.mean(offsets * gradients > 0)), 2)
         panel.plot(offsets, losses, "k")

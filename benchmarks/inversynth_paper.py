@@ -14,6 +14,7 @@ import torch
 
 from bridge import measures
 from bridge.match_types import MatchOptions
+from bridge.matching import match
 from models.training.data import gather
 from models.training.export import export_onnx
 from models.training.inversynth import notes, scores
@@ -59,7 +60,7 @@ def main() -> None:
         report = {"network": name, "steps": run.steps, "cpu_s": round(run.cpu_seconds)}
         report |= scored(given, test)
         if options.search:
-            report |= searched(given[: options.search].argmax(2), test["audio"], options.evals)
+            report |= searched(given[: options.search], test["audio"], options.evals)
         print(json.dumps(report), flush=True)
 
 
@@ -99,19 +100,24 @@ def scored(given, test) -> dict:
     return {key: round(float(value), 3) for key, value in report.items()} | {"mpr_by_knob": by_knob}
 
 
-def searched(classes, targets, evals: int) -> dict:
-    """The product's search, started from the network's patch."""
-    from bridge.matching import match
-
-    synth = get_synth("inversynth")
+def searched(given, targets, evals: int) -> dict:
+    """The product's search on the 23 knobs, from the likeliest classes and draws around them."""
+    synth, rng = get_synth("inversynth"), np.random.default_rng(0)
     before, after = [], []
-    made = zip(notes.positions_of(classes), notes.render_classes(classes), targets, strict=False)
-    for positions, sound, target in made:
-        guess = Patch(synth.name, synth.knobs.params(positions))
+    for class_scores, target in zip(given, targets, strict=False):
+        luck = rng.gumbel(size=(evals // 6, *class_scores.shape))
+        classes = (class_scores + luck * np.linspace(0, 0.5, len(luck))[:, None, None]).argmax(2)
+        rows = notes.positions_of(classes)
         options = MatchOptions(
-            synth=synth.name, evals=evals, notes=(notes.NOTE,), guesses=(guess,), estimator=False
+            synth=synth.name,
+            evals=evals,
+            notes=(notes.NOTE,),
+            guesses=tuple(Patch(synth.name, synth.knobs.params(row)) for row in rows),
+            only=tuple(notes.RANGES),
+            estimator=False,
         )
-        before.append(measures.pearson_stft(heard(target), heard(sound)))
+        first = notes.render_classes(classes[:1])[0]
+        before.append(measures.pearson_stft(heard(target), heard(first)))
         after.append(measures.pearson_stft(heard(target), match(heard(target), options).audio))
     return {"pearson_stft_before_search": np.mean(before), "pearson_stft_searched": np.mean(after)}
 
