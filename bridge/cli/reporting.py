@@ -49,7 +49,7 @@ def match_and_report(
     origin: str = "match",
 ) -> Entry:
     """`match_file` with a progress bar, then the JSON line or a summary (`brief`: one line)."""
-    terminal.announce_compiles()
+    terminal.announce_pauses()
     with _progress_bar(path.name) as show:
         entry = match_file(
             path, folder, options, on_progress=show, stop=stop, reuse=reuse, origin=origin

@@ -10,6 +10,7 @@ from functools import cache
 from typing import TextIO
 
 from bridge.wording import failure_in_words, printable
+from synth_backends import notices
 from synth_backends.errors import PatchbridgeError
 
 
@@ -41,17 +42,9 @@ def claim_stdout() -> TextIO:
 
 
 @cache
-def announce_compiles() -> None:
-    """Say once why the first run pauses."""
-    from synth_backends.dsp.compile import compile_listeners
-
-    said = threading.Lock()
-
-    def say() -> None:
-        if said.acquire(blocking=False):
-            tell("Compiling the synths for this computer. This happens once; give it a minute.")
-
-    compile_listeners.append(say)
+def announce_pauses() -> None:
+    """Say why a first run pauses: to compile, or to get to know a plugin."""
+    notices.listeners.append(tell)
 
 
 @contextmanager

@@ -43,7 +43,7 @@ class Watch:
         self, folder: Path, audio_in: str | None, playing: PlayOptions | None, reaper: bool
     ) -> None:
         tell = self._screen.tell
-        terminal.announce_compiles()
+        terminal.announce_pauses()
         if audio_in is None:
             self._folder = WatchedFolder(folder, self._out)
         check_writable(self._out)

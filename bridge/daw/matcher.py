@@ -104,7 +104,7 @@ def _match(
     def show(now: Progress) -> None:
         report(f"{min(now.fraction, 1):.0%}  {now.error_db:.2f} dB  {now.synth}")
 
-    from synth_backends.dsp.compile import compile_listeners
+    from synth_backends import notices
 
-    compile_listeners[:] = [lambda: report("compiling, which happens only once")]
+    notices.listeners[:] = [report]
     return match_file(path, out, options, on_progress=show, stop=stop, reuse=True, origin=ORIGIN)

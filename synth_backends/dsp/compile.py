@@ -15,6 +15,7 @@ import numba
 from numba.core import caching
 from numba.core.runtime import rtsys
 
+from synth_backends.notices import announce
 from synth_backends.storage import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -22,9 +23,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _DSP_IMPORT = re.compile(rb"^from synth_backends\.dsp\.(\w+) import", re.MULTILINE)
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _FAST_MATH = {"contract", "arcp", "afn", "nsz", "reassoc"}  # NaN and infinity keep their meaning
-
-compile_listeners: list[Callable[[], None]] = []
-"""Each is called before a kernel compiles, so that a front can say why it pauses."""
 
 
 @cache
@@ -59,8 +57,7 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
         with self._guard_against_spurious_io_errors():
             loaded = self._load_overload(signature, context)
         if loaded is None:
-            for listener in compile_listeners:
-                listener()
+            announce("Compiling the synths for this computer. This happens once; give it a minute.")
         return loaded
 
 

@@ -16,9 +16,6 @@ class Algorithm:
     feedback_from: int
     feedback_to: int
 
-    def modulators_of(self, operator: int) -> list[int]:
-        return [source for source, target in self.links if target == operator]
-
     def heard(self, sounding: set[int]) -> list[int]:
         """Those of `sounding` that reach the output through operators that also sound."""
         heard = sounding & set(self.carriers)

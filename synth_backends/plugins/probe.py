@@ -10,6 +10,7 @@ import numpy as np
 from synth_backends.audio import Array
 from synth_backends.errors import PatchbridgeError
 from synth_backends.notes import Note, Performance
+from synth_backends.notices import announce
 from synth_backends.plugins.description import Cleaning, PluginInfo, Setup
 from synth_backends.plugins.midi import Take, take_of
 from synth_backends.plugins.panel import LEFT_ALONE
@@ -46,6 +47,7 @@ class Findings:
 
 
 def probe(info: PluginInfo) -> Findings:
+    announce(f"Trying out the knobs of {info.name}. This happens once.")
     defaults = np.array([parameter.default for parameter in info.parameters], float)
     setup, cost = _way_to_run(info, defaults)
     renderer = Renderer(setup, cost)

@@ -38,7 +38,7 @@ def export(
 
     ending_of(form)
     stdout = terminal.claim_stdout()
-    terminal.announce_compiles()
+    terminal.announce_pauses()
     taken = Path(out).is_file() and not force
     path = export_patch(load_patch(patch), form, out, dry=dry, cc_map=cc_map, force=force)
     if taken:

@@ -51,7 +51,7 @@ def learn(
     from synth_backends.registry import choose_synth
 
     stdout = terminal.claim_stdout()
-    terminal.announce_compiles()
+    terminal.announce_pauses()
     chosen = choose_synth(synth)
     options = LearnOptions(
         minutes=minutes, presets=tuple(presets or ()), clips=clips, seed=seed, workers=workers

@@ -34,7 +34,7 @@ def play(
         rate=rate,
         map_path=cc_map,
     )
-    terminal.announce_compiles()
+    terminal.announce_pauses()
     screen = Screen()
     loaded = load_patch(patch)
     with (

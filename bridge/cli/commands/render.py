@@ -73,7 +73,7 @@ def render(
 
     pitches = [] if note is None else [parse_note(word) for word in note.split(",")]
     stdout = terminal.claim_stdout()
-    terminal.announce_compiles()
+    terminal.announce_pauses()
     loaded = load_patch(patch)
     loaded = loaded.turned(knob_values("--set", settings or [], get_synth(loaded.synth)))
     matched = loaded.performance

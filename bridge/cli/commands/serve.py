@@ -40,7 +40,7 @@ def serve(
     with terminal.stopping():
         print(f"patchbridge is at {address}", flush=True)
         terminal.tell(f"Matches are saved in {folder}. Ctrl-C stops the server.")
-        terminal.announce_compiles()
+        terminal.announce_pauses()
         if not no_browser and sys.stdout.isatty() and _has_desktop():
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
         server.run(app, listener, debug="--debug" in sys.argv)
