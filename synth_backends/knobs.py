@@ -61,6 +61,8 @@ class Knob:
         if self.steps:
             step = min(int(position * self.steps), self.steps - 1)
             return self.choices[step] if self.choices else int(self.low) + step
+        if self.off is not None and abs(position - self.position(self.off)) < 1e-9:
+            return self.off
         if position in (0.0, 1.0):
             return self.high if position else self.low
         low, high = _bend(self.low, self.taper), _bend(self.high, self.taper)
@@ -128,7 +130,9 @@ class KnobTable:
         self.steps = np.array([knob.steps for knob in self], int)
         self._defaults: Params = {knob.name: knob.default for knob in self}
         self._chosen = [index for index, knob in enumerate(self) if knob.choices]
-        self._range = [k.low for k in self], [k.steps - 1 if k.choices else k.high for k in self]
+        self._range = (
+            np.array([[k.low, k.steps - 1 if k.choices else k.high] for k in self]).reshape(-1, 2).T
+        )
         self._stepped = np.flatnonzero(self.steps)
         tapers = np.array(["linear" if knob.steps else knob.taper for knob in self], str)
         self._log, self._cubic = np.flatnonzero(tapers == "log"), np.flatnonzero(tapers == "cubic")
@@ -172,10 +176,10 @@ class KnobTable:
         values = [params.get(name, default) for name, default in self._defaults.items()]
         for index in self._chosen:
             values[index] = self._knobs[index].choices.index(str(values[index]))
-        bent = np.clip(np.array(values, float), *self._range)
+        bent = np.minimum(np.maximum(values, self._range[0]), self._range[1], dtype=float)
         bent[self._log], bent[self._cubic] = np.log(bent[self._log]), np.cbrt(bent[self._cubic])
         bent[self._stepped] = np.round(bent[self._stepped]) + 0.5
-        positions: Array = np.clip((bent - self._low) / self._span, 0, 1)
+        positions: Array = ((bent - self._low) / self._span).clip(0, 1)
         return positions
 
     def params(self, positions: Array) -> Params:

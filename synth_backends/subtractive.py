@@ -46,8 +46,9 @@ def _wave(rng: np.random.Generator) -> Params:
 
 def _wave_db(trial: Trial, numbers: Array) -> Array:
     """The level of each of the note's harmonics, shaped (trials, harmonics)."""
-    own = numbers / (1 + trial["octave"])
-    edge = trial["pulse"] * np.exp(-2j * np.pi * own * trial["pulse_width"])
+    own = numbers.astype(np.float32) / (1 + trial["octave"])
+    turn = 2 * np.pi * own * trial["pulse_width"]
+    edge = trial["pulse"] * (np.cos(turn) - 1j * np.sin(turn))
     ramps = (trial["saw"] + trial["pulse"] - edge) * (2 / np.pi / own)
     peaks = trial["triangle"] * np.sin(own * np.pi / 2) * (8 / np.pi**2 / own**2)
     main = np.abs(ramps + peaks + trial["sine"] * (own == 1))
@@ -96,7 +97,7 @@ class Subtractive(BuiltinSynth):
     keyboard_knobs = KEYBOARD_KNOBS
     leaps = (
         *voice_leaps(_PWM),
-        (3.0, _refitted),
+        (2.0, _refitted),
         (1.5, drawn(_wave, 2)),
         (1.0, drawn(priors.swept_filter, 3)),
         (0.8, drawn(priors.eq_band)),

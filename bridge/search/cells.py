@@ -9,6 +9,7 @@ from synth_backends.dsp.lanes import pick, spread
 from synth_backends.dsp.maths import log2
 from synth_backends.dsp.memory import after, rows
 
+SHIMMER_GROUPS = 6
 SILENT_DB = -200.0
 UNDER_FLOOR_DB = 12.0
 """How far under the floor a gradient still follows a cell that ought to be above it."""
@@ -102,6 +103,33 @@ def score_cells(cells: Array, view: Array, out: Array) -> None:
         error += mel_weights[c] * miss
     result = rows(out)
     result[0], result[1], result[2] = loss, error, gain
+
+
+@kernel
+def score_sound(
+    cells: Array, view: Array, pairs: Array, shares: Array, gain_db: float
+) -> tuple[float, float, float]:
+    """`measure_shimmer` and `score_cells` for one sound's flat cells, from a gain that is near."""
+    target, floors, weights, mel_weights, follows = view[0], view[1], view[2], view[3], view[4]
+    first = len(cells) - SHIMMER_GROUPS
+    for n in range(len(pairs)):
+        change = min(abs(cells[pairs[n, 0]] - cells[pairs[n, 1]]), 12.0)
+        cells[first + int(shares[n, 0])] += shares[n, 1] * change
+    gain, zero, softness = np.float32(gain_db), np.float32(0), np.float32(0.7)
+    for _ in range(3):
+        pull, mass = zero, np.float32(1e-12)
+        for c in range(first):
+            miss = target[c] - cells[c] - gain
+            weight = weights[c] / max(abs(miss), softness) if cells[c] + gain > floors[c] else zero
+            pull += weight * miss
+            mass += weight
+        gain = np.float32(min(gain + 1.3 * pull / mass, 120.0))
+    loss, error = zero, zero
+    for c in range(len(cells)):
+        miss = abs(max(cells[c] + gain * follows[c], floors[c]) - target[c])
+        loss += weights[c] * miss
+        error += mel_weights[c] * miss
+    return float(loss), float(error), float(gain)
 
 
 @kernel

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 
@@ -57,15 +58,19 @@ Move = Callable[[Scorer, Line, np.random.Generator], list[Line]]
 """A leap returns a new line. The others change the line that they are given, and return it."""
 
 
-def rank(scorer: Scorer, space: Space, patches: list[Patch], timing: Timing) -> list[Candidate]:
-    """Score patches while the budget lasts, best first. Those with the same data share batches."""
+def _batched(patches: list[Patch]) -> list[list[Patch]]:
+    """Only patches with the same data can share a batch."""
     groups: dict[int, list[Patch]] = {}
     for patch in patches:
         groups.setdefault(id(patch.data) if patch.data else 0, []).append(patch)
-    parts = [g[first : first + LANES] for g in groups.values() for first in range(0, len(g), LANES)]
+    return [g[first : first + LANES] for g in groups.values() for first in range(0, len(g), LANES)]
+
+
+def rank(scorer: Scorer, space: Space, patches: list[Patch], timing: Timing) -> list[Candidate]:
+    """Score patches while the budget lasts, best first."""
     ranked = []
     with suppress(BudgetSpent):
-        for part in parts:
+        for part in _batched(patches):
             ranked += scorer.candidates(
                 space, part, np.array([*map(space.positions, part)]), timing
             )
@@ -90,7 +95,8 @@ def descend(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
     found = newton_step(scorer, line.space, start, knobs, line.slope, rng)
     fall = max(before.loss - found.loss, 0.0)
     if fall:
-        line.best, line.sound = found, scorer.sound_of(line.space, found)
+        line.best = found
+        line.sound = scorer.sound_of(line.space, found) if _refits(line.space) else None
     line.pace = 0.7 * fall + 0.2 * min(line.pace, max(2 * fall, 0.02 * before.loss))
     if start is not before and not fall:
         line.refit_wait, line.pace = 3, max(line.pace, 0.004 * before.loss)
@@ -100,11 +106,15 @@ def descend(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
     return [line]
 
 
+def _refits(space: Space) -> bool:
+    return type(space.synth).refit is not Synth.refit and not space.fixed_data
+
+
 def _refitted(scorer: Scorer, line: Line) -> Candidate:
     """The line's best with the synth's corrections to its data. The step will score them."""
     space, best = line.space, line.best
     line.refit_wait -= 1
-    if type(space.synth).refit is Synth.refit or space.fixed_data or line.refit_wait > 0:
+    if not _refits(space) or line.refit_wait > 0:
         return best
     sound = scorer.sound_of(space, best) if line.sound is None else line.sound
     patches = space.synth.refit(best.patch, space.heard, sound)
@@ -138,20 +148,25 @@ def leap(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:
     patches = space.synth.variations(patch, analysis, rng)
     if space.fixed_data:
         patches = [patch for patch in patches if patch.data == start.patch.data]
-    for best in rank(scorer, space, patches, start.timing):
-        moved = np.flatnonzero(np.abs(best.positions - start.positions) > 1e-6)
-        if len(moved) == 0 and best.patch.data is start.patch.data:
-            continue
-        if len(moved) >= _FAR_LEAP:
-            return [Line(space, best, Slope.fresh(space), _FAR_LEAP_PACE * best.loss)]
-        groups = {space.knobs[index].group for index in moved}
-        focus = (
-            np.flatnonzero([knob.group in groups for knob in space.knobs]) if len(moved) else None
-        )
-        slope = Slope(line.slope.probes.copy())
-        pace = 0.025 * start.loss + 0.12 * min(max(best.loss - start.loss, 0), start.loss)
-        return [Line(space, best, slope, pace, focus, line.family)]
-    return []
+    winners = []
+    with suppress(BudgetSpent):
+        for part in _batched(patches):
+            rows = np.array([*map(space.positions, part)])
+            new = np.abs(rows - start.positions).max(axis=1) > 1e-6
+            new |= part[0].data != start.patch.data
+            if new.any():
+                part = [*compress(part, new)]
+                winners.append(scorer.best_of(space, part, rows[new], start.timing))
+    if not winners:
+        return []
+    best = min(winners, key=lambda candidate: candidate.loss)
+    moved = np.flatnonzero(np.abs(best.positions - start.positions) > 1e-6)
+    if len(moved) >= _FAR_LEAP:
+        return [Line(space, best, Slope.fresh(space), _FAR_LEAP_PACE * best.loss)]
+    groups = {space.knobs[index].group for index in moved}
+    focus = np.flatnonzero([knob.group in groups for knob in space.knobs]) if len(moved) else None
+    pace = 0.025 * start.loss + 0.12 * min(max(best.loss - start.loss, 0), start.loss)
+    return [Line(space, best, Slope(line.slope.probes.copy()), pace, focus, line.family)]
 
 
 def evolve(scorer: Scorer, line: Line, rng: np.random.Generator) -> list[Line]:

@@ -10,6 +10,7 @@ from bridge.search.space import Candidate, Space
 from bridge.search.target import Target, Timing, View
 from synth_backends.audio import Array, gain_of
 from synth_backends.dsp.memory import lane_zeros
+from synth_backends.notes import Performance
 from synth_backends.patch import Patch
 from synth_backends.synth import LANES
 
@@ -34,15 +35,15 @@ class Scorer:
         self.allowance = float("inf")
         self.evaluations = 0
         self.found: list[Candidate] = []
-        """The best of each batch that was scored on every frame."""
+        """The best of each batch, scored on every frame."""
         self._halted = halted
-        self._audio = lane_zeros(max(target.padded_frames for target in targets))
+        self._audio = [lane_zeros(target.padded_frames) for target in targets]
         self._work = lane_zeros(targets[0].work_rows)
         self._cells = [lane_zeros(target.whole.cells.shape[1]) for target in targets]
         self._result = lane_zeros(3)
         self._slow_batch = 2
         self._until: float | None = None
-        self._heard: tuple[Candidate, Array] | None = None
+        self._heard: tuple[Candidate, int] | None = None
 
     def reset(self, allowance: float, until: float | None = None) -> None:
         """A move that has scored many candidates also ends at `until`."""
@@ -65,12 +66,12 @@ class Scorer:
             if len(rows) > self.allowance or (late and self.evaluations >= _MANY):
                 raise BudgetSpent
             cells: list[Array] = []
-            # The first target goes last, so that its sound is the one left in the buffer.
-            pairs = list(zip(self.targets, self.views(sketch), self._cells, strict=True))
-            for target, view, room in reversed(pairs):
-                self._render(space, patch, rows, target, timing)
-                cells.insert(0, room[: view.cells.shape[1]])
-                target.measure(self._audio, view, self._work, cells[0])
+            self._heard = None
+            for n, (target, view) in enumerate(zip(self.targets, self.views(sketch), strict=True)):
+                audio = self._audio[n]
+                self._render(space, patch, rows, target.performance(timing), audio)
+                cells.append(self._cells[n][: view.cells.shape[1]])
+                target.measure(audio, view, self._work, cells[-1])
             self.evaluations += len(rows)
             self.allowance -= len(rows)
             yield len(rows), cells
@@ -87,10 +88,7 @@ class Scorer:
                 results.append(self._result[:, :count].astype(float))
             means, gains = np.mean(results, axis=0)[:2], [result[2] for result in results]
             parts.append(np.vstack([means, *gains]).T)
-        scores = np.vstack(parts)
-        starved_db = np.maximum(scores[:, 2] - _MOST_GAIN_DB, 0)
-        scores[:, 0] *= space.surcharge(positions) + 0.02 * starved_db
-        return scores
+        return _priced(space, positions, np.vstack(parts))
 
     def candidates(
         self, space: Space, patches: list[Patch], positions: Array, timing: Timing
@@ -105,17 +103,35 @@ class Scorer:
         self._note(scored[lane := int(scores[:, 0].argmin())], lane)
         return scored
 
-    def best_of(self, space: Space, patch: Patch, positions: Array, timing: Timing) -> Candidate:
-        """`patch` at the best of at most 16 rows, scored on every frame."""
+    def best_of(
+        self, space: Space, patch: Patch | list[Patch], positions: Array, timing: Timing
+    ) -> Candidate:
+        """The best of at most 16 rows, chosen on a sketch and then scored on every frame.
+
+        A list gives each row its own patch; they share their data.
+        """
         positions = positions[: int(min(LANES, max(self.allowance, 1)))]
-        scores = self.scores(space, patch, positions, timing, None)
+        patches = patch if isinstance(patch, list) else [patch] * len(positions)
+        scores = self.scores(space, patches[0], positions, timing, self.evaluations // LANES)
         row = positions[lane := int(scores[:, 0].argmin())]
-        best = _candidate(space.patch_at(patch, row), row, timing, scores[lane])
+        sounds = [
+            audio[: t.frames, lane] for t, audio in zip(self.targets, self._audio, strict=True)
+        ]
+        exact = np.array(
+            [
+                target.score_one(sound, self._work, gain_db)
+                for target, sound, gain_db in zip(
+                    self.targets, sounds, scores[lane, 2:], strict=True
+                )
+            ]
+        )
+        score = _priced(space, row[None], np.array([[*exact[:, :2].mean(axis=0), *exact[:, 2]]]))
+        best = _candidate(space.patch_at(patches[lane], row), row, timing, score[0])
         self._note(best, lane)
         return best
 
     def _note(self, best: Candidate, lane: int) -> None:
-        self._heard = best, self._audio[: self.targets[0].frames, lane] * gain_of(best.gains_db[0])
+        self._heard = best, lane
         self.found.append(best)
 
     def sound_of(self, space: Space, candidate: Candidate) -> Array:
@@ -123,13 +139,13 @@ class Scorer:
         if self._heard is None or self._heard[0] is not candidate:
             self.best_of(space, candidate.patch, candidate.positions[None], candidate.timing)
         assert self._heard
-        return self._heard[1]
+        heard, lane = self._heard
+        return self._audio[0][: self.targets[0].frames, lane] * gain_of(heard.gains_db[0])
 
     def _render(
-        self, space: Space, patch: Patch, rows: Array, target: Target, timing: Timing
+        self, space: Space, patch: Patch, rows: Array, performance: Performance, audio: Array
     ) -> None:
         """A slow synth gets a few rows at a time, so that a halt is noticed soon."""
-        audio, performance = self._audio[: target.padded_frames], target.performance(timing)
         slow = space.synth.batch_size < LANES
         done = len(rows)
         while done:
@@ -145,6 +161,12 @@ class Scorer:
             done -= count
             if done:
                 audio[:, done : done + count] = audio[:, :count]
+
+
+def _priced(space: Space, positions: Array, scores: Array) -> Array:
+    starved_db = np.maximum(scores[:, 2] - _MOST_GAIN_DB, 0)
+    scores[:, 0] *= space.surcharge(positions) + 0.02 * starved_db
+    return scores
 
 
 def _candidate(patch: Patch, positions: Array, timing: Timing, score: Array) -> Candidate:

@@ -73,7 +73,7 @@ class Space:
         return self.clipped(self.synth.knobs.positions(patch.params))
 
     def clipped(self, positions: Array) -> Array:
-        clipped: Array = np.clip(positions, self.low, self.high)
+        clipped: Array = np.minimum(np.maximum(positions, self.low), self.high)
         return clipped
 
     def smooth_knobs(self, patch: Patch) -> Array:

@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from bridge.search.cells import measure_cells, measure_shimmer
+from bridge.search.cells import SHIMMER_GROUPS, measure_cells, measure_shimmer, score_sound
 from synth_backends.analysis import Excerpt
 from synth_backends.audio import Array
 from synth_backends.dsp.fft import fft_plan
@@ -19,14 +19,15 @@ from synth_backends.dsp.maths import TICK
 from synth_backends.dsp.memory import lane_zeros
 from synth_backends.mel import MEL_RANGE_DB, MEL_SCALES, mel_bank, window_size
 from synth_backends.notes import Note, Performance
+from synth_backends.synth import LANES
 
 LOUDNESS_WEIGHT = 0.15
 PEAK_WEIGHT = 0.15
 SHIMMER_WEIGHT = 0.4
 _LOUDNESS_RANGE_DB = 50.0
-_SHIMMER_GROUPS, _SHIMMER_LAG_FRAMES, _SHIMMER_CLEAR_DB = 6, 7, 8.0
+_SHIMMER_LAG_FRAMES, _SHIMMER_CLEAR_DB = 7, 8.0
 _SKETCHES = 6
-_SKETCH_FRAMES = (130, 56, 20)
+_SKETCH_SHARE, _SKETCH_FRAMES = 0.2, (130, 56, 20)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,15 +75,9 @@ class Target:
         ]
         self.work_rows = 2 * self._scales[-1][0]
         everything = tuple(np.arange(1 + max(self.frames, n) // (n // 4)) for n, *_ in self._scales)
-        cells = lane_zeros(self._count(everything))
-        audio = lane_zeros(self.frames)
-        audio[:, 0] = excerpt.audio.mono
-        self._measure_frames(audio, everything, lane_zeros(self.work_rows), cells)
-        grids, first = [], 0
-        for scale, (frames, (_, bands, _)) in enumerate(zip(everything, self._scales, strict=True)):
-            last = first + len(frames) * (bands + 1)
-            grids.append(_weighted(cells[first:last, 0].reshape(len(frames), -1), scale))
-            first = last
+        self._frames = everything
+        levels = self.measure_one(excerpt.audio.mono, lane_zeros(self.work_rows))
+        grids = [_weighted(grid, scale) for scale, grid in enumerate(levels)]
         self.whole = _view(everything, grids)
         self.sketches = _sketches(grids)
 
@@ -92,21 +87,32 @@ class Target:
 
     def measure(self, audio: Array, view: View, work: Array, cells: Array) -> None:
         """Fill `cells`, which has one row for each of the view's."""
-        self._measure_frames(audio, view.frames, work, cells)
-        measure_shimmer(cells, *view.shimmer, cells[-_SHIMMER_GROUPS:])
-
-    def _measure_frames(
-        self, audio: Array, frames: tuple[Array, ...], work: Array, cells: Array
-    ) -> None:
         first = 0
-        for chosen, (size, bands, bank) in zip(frames, self._scales, strict=True):
+        for chosen, (size, bands, bank) in zip(view.frames, self._scales, strict=True):
             measure_cells(audio[: self.frames], chosen, fft_plan(size), bank, work, cells[first:])
             first += len(chosen) * (bands + 1)
+        measure_shimmer(cells, *view.shimmer, cells[-SHIMMER_GROUPS:])
 
-    def _count(self, frames: tuple[Array, ...]) -> int:
-        return sum(
-            len(f) * (bands + 1) for f, (_, bands, _) in zip(frames, self._scales, strict=True)
-        )
+    def measure_one(self, sound: Array, work: Array) -> list[Array]:
+        """Every frame of one sound at each scale, with a stretch of it in each lane."""
+        margin = self._scales[-1][0] // 2
+        stretch = -(-len(self._frames[-1]) // LANES) * (margin // 2)
+        padded = np.zeros(LANES * stretch + 2 * margin, np.float32)
+        padded[margin : margin + self.frames] = sound
+        stretches = np.lib.stride_tricks.sliding_window_view(padded, stretch + 2 * margin)
+        audio, grids = np.ascontiguousarray(stretches[::stretch][:LANES].T), []
+        for frames, (size, bands, bank) in zip(self._frames, self._scales, strict=True):
+            chosen = np.arange(margin, margin + stretch, size // 4) // (size // 4)
+            cells = lane_zeros(len(chosen) * (bands + 1))
+            measure_cells(audio, chosen, fft_plan(size), bank, work, cells)
+            grids.append(cells.T.reshape(-1, bands + 1)[: len(frames)])
+        return grids
+
+    def score_one(self, sound: Array, work: Array, gain_db: float) -> tuple[float, float, float]:
+        """(loss, mel error, gain) of one sound on every frame, from a rough `gain_db`."""
+        grids = self.measure_one(sound, work)
+        cells = np.concatenate([*(g.ravel() for g in grids), np.zeros(SHIMMER_GROUPS, np.float32)])
+        return score_sound(cells, self.whole.cells, *self.whole.shimmer, gain_db)
 
 
 def _weighted(levels: Array, scale: int) -> Array:
@@ -136,13 +142,13 @@ def _view(frames: tuple[Array, ...], grids: list[Array]) -> View:
     later, clear = later[earlier], (target > floor + _SHIMMER_CLEAR_DB) & (weight > 0)
     pair, band = np.nonzero(clear[earlier] & clear[later])
     pairs = np.stack([earlier[pair], later[pair]], axis=1) * target.shape[1] + band[:, None]
-    group = band * _SHIMMER_GROUPS // target.shape[1]
+    group = band * SHIMMER_GROUPS // target.shape[1]
     shares = weight.ravel()[pairs[:, 0]] * step * len(MEL_SCALES)
-    totals = np.bincount(group, shares, _SHIMMER_GROUPS)
+    totals = np.bincount(group, shares, SHIMMER_GROUPS)
     shares = shares / totals[group]
     changes = np.minimum(np.abs(np.diff(target.ravel()[pairs])[:, 0]), 12)
-    extra = np.zeros((5, _SHIMMER_GROUPS), np.float32)
-    extra[0] = np.bincount(group, shares * changes, _SHIMMER_GROUPS)
+    extra = np.zeros((5, SHIMMER_GROUPS), np.float32)
+    extra[0] = np.bincount(group, shares * changes, SHIMMER_GROUPS)
     extra[1], extra[2] = -1, SHIMMER_WEIGHT * totals
     cells = np.hstack([*(grid.reshape(5, -1) for grid in grids), extra])
     shimmer = pairs + grids[0][0].size, np.stack([group, shares], axis=1).astype(np.float32)
@@ -152,7 +158,8 @@ def _view(frames: tuple[Array, ...], grids: list[Array]) -> View:
 def _sketches(grids: list[Array]) -> list[View]:
     """Frames are drawn more often where more can be heard, and where the sound is changing."""
     chances = []
-    for (target, floor, weight, *_), budget in zip(grids, _SKETCH_FRAMES, strict=True):
+    for (target, floor, weight, *_), most in zip(grids, _SKETCH_FRAMES, strict=True):
+        budget = np.clip(_SKETCH_SHARE * len(target), 0.3 * most, most)
         heard = (weight * (target > floor)).sum(axis=1)
         change = np.abs(np.diff(target, axis=0, prepend=floor[:1])).mean(axis=1)
         interest = 0.25 + heard / heard.mean() + 0.5 * change / change.mean()

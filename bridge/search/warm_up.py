@@ -33,5 +33,6 @@ def _warm_loss() -> None:
     view = target.whole.cells
     cells = lane_zeros(view.shape[1])
     target.measure(lane_zeros(tone.frames), target.whole, lane_zeros(target.work_rows), cells)
+    target.score_one(tone.mono, lane_zeros(target.work_rows), 0.0)
     score_cells(cells, view, lane_zeros(3))
     cell_changes(cells, np.zeros(1, np.intp), view[0], view[1], cells)

@@ -1,7 +1,7 @@
 """Envelopes as functions of a note's age, so that they hold no state and never overshoot."""
 
 from synth_backends.dsp.compile import block
-from synth_backends.dsp.lanes import Lanes, pick
+from synth_backends.dsp.lanes import Lanes, anywhere, pick
 from synth_backends.dsp.maths import exp2, log2
 
 SIXTY_DB = 9.965784
@@ -23,6 +23,8 @@ def attack_decay(
     A curve of 1 rises in a line and falls exponentially. Below 1 a segment starts fast and
     lingers, as a piano string does; above 1 it waits and then goes.
     """
-    rise = exp2(attack_curve * log2(time / attack))
     progress = exp2(curve * log2(max(time - attack, 0.0) / decay))
-    return pick(time < attack, rise, sustain + (1.0 - sustain) * exp2(-SIXTY_DB * progress))
+    level = sustain + (1.0 - sustain) * exp2(-SIXTY_DB * progress)
+    if anywhere(time < attack):
+        level = pick(time < attack, exp2(attack_curve * log2(time / attack)), level)
+    return level

@@ -6,7 +6,7 @@ section in `synth_backends.sections`, and is called once per tick.
 
 from synth_backends.dsp.compile import block
 from synth_backends.dsp.envelope import attack_decay, fall
-from synth_backends.dsp.lanes import Lanes, pick
+from synth_backends.dsp.lanes import Lanes, anywhere, pick
 from synth_backends.dsp.maths import OCTAVES_PER_DB, TICK, exp2, flushed, log2, sine, wrapped
 from synth_backends.dsp.memory import Fields, Rows, layout
 
@@ -42,10 +42,13 @@ def advance(k: Fields, keys: Fields, rate: float) -> Lanes:
     keys.ticks += 1.0
     keys.held_s = min(keys.ticks, keys.held_ticks) * tick_s
     keys.released_s = max(keys.ticks - keys.held_ticks, 0.0) * tick_s
-    keys.pitch = keys.key + flushed((keys.pitch - keys.key) * fall(tick_s, k.glide_s + 1e-5))
+    if anywhere(abs(keys.pitch - keys.key) > 0.0):
+        keys.pitch = keys.key + flushed((keys.pitch - keys.key) * fall(tick_s, k.glide_s + 1e-5))
     keys.wheel_cycles = wrapped(keys.wheel_cycles + _WHEEL_HZ * tick_s)
-    vibrato = keys.mod_wheel * _WHEEL_SEMITONES * sine(keys.wheel_cycles)
-    return keys.pitch + keys.bend + vibrato + k.tune_cents * 0.01
+    pitch = keys.pitch + keys.bend + k.tune_cents * 0.01
+    if anywhere(keys.mod_wheel > 0.0):
+        pitch += keys.mod_wheel * _WHEEL_SEMITONES * sine(keys.wheel_cycles)
+    return pitch
 
 
 @block
@@ -75,9 +78,11 @@ def lfo(k: Fields, keys: Fields, rate: float) -> Lanes:
 @block
 def pitch_movement(k: Fields, keys: Fields, wobble: Lanes) -> Lanes:
     """Semitones: a drum's fast sweep, a slower settling, and vibrato."""
-    sweep = k.sweep_semitones * fall(age_s(keys), k.sweep_s)
-    settle = k.settle_semitones * fall(age_s(keys), k.settle_s)
-    return sweep + settle + k.lfo_pitch_cents * 0.01 * wobble
+    moved = k.lfo_pitch_cents * 0.01 * wobble
+    for depth, length in ((k.sweep_semitones, k.sweep_s), (k.settle_semitones, k.settle_s)):
+        if anywhere(abs(depth) > 1e-9):
+            moved += depth * fall(age_s(keys), length)
+    return moved
 
 
 @block

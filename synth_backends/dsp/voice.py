@@ -127,9 +127,10 @@ def _analog(k: Fields, s: Fields, cycles: Lanes, wobble: Lanes) -> None:
         step = s.step * ratio
         sharpness = max(1.0 / (EDGE_SAMPLES * step), 2.0)
         rising, falling = (k.saw + k.pulse) * gain * edged, k.pulse * gain * edged
-        for i in range(TICK):
-            phase = start + s.cycles[i] * ratio
-            s.signal[i] += rising * saw(phase, sharpness) - falling * saw(phase - width, sharpness)
+        for level, edge in ((rising, start), (-falling, start - width)):
+            if anywhere(abs(level) > 0.0):
+                for i in range(TICK):
+                    s.signal[i] += level * saw(edge + s.cycles[i] * ratio, sharpness)
         if rounded:
             peaked, smooth = k.triangle * gain * edged, pure * gain
             for i in range(TICK):
@@ -210,7 +211,9 @@ def _begin(k: Fields, keys: Fields, s: Fields, rate: float) -> tuple[Lanes, Lane
     wobble = lfo(k, keys, rate)
     track = exp2(k.key_track * (keys.pitch + keys.bend - k.root_key) * (1 / 12))
     step = step_of(pitch + 12.0 * k.octave + pitch_movement(k, keys, wobble), rate)
-    jitter, shimmer = _roughness(keys, s, step)
+    jitter = shimmer = k.roughness
+    if anywhere(k.roughness > 0.0):
+        jitter, shimmer = _roughness(keys, s, step)
     cycles = _start_tick(s, min(step * (1.0 + 0.03 * k.roughness * jitter), 0.5))
     return cycles, wobble, track, 1.0 + 0.15 * k.roughness * shimmer
 
@@ -228,7 +231,16 @@ def _finish(
         if anywhere(k.noise_level[n] > 0.0):
             noise_layer(k, n, keys, after(s.noise, NOISE_ROWS * n), gain, track, rate, out)
     for n in range(RINGS):
-        ring(k, n, keys, after(s.rings, RING_ROWS * n), gain, s.step * (1.0 - 0.5 * k.octave), out)
+        if anywhere(k.ring_level[n] + s.rings[RING_ROWS * n] > 0.0):
+            ring(
+                k,
+                n,
+                keys,
+                after(s.rings, RING_ROWS * n),
+                gain,
+                s.step * (1.0 - 0.5 * k.octave),
+                out,
+            )
 
 
 @kernel
