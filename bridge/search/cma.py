@@ -1,7 +1,7 @@
 """CMA-ES that asks and tells a whole generation as arrays (Hansen's tutorial, 2016).
 
-The `cmaes` package spends longer on each candidate than rendering and scoring it take, and holds
-the GIL while it does; `benchmarks/speed.py` measures both.
+The `cmaes` package takes seven times as long per candidate, and holds the GIL while it does, which
+stalls the other cores; `benchmarks/speed.py` measures both.
 """
 
 import numpy as np

@@ -130,8 +130,8 @@ def _alias_free(k: Fields, s: Fields, n: int, level: Lanes, reach: Lanes, note: 
 @block
 def _operator(k: Fields, keys: Fields, s: Fields, n: int, tick: tuple[Lanes, ...]) -> None:
     """Run operator `n` for a tick, and pass it on."""
-    last_step, note_step, brightness, per_sample = tick
-    step = last_step * k.op_ratio[n] + k.op_detune_hz[n] * per_sample
+    last_step, note_step, brightness, detuning = tick
+    step = last_step * k.op_ratio[n] + k.op_detune_hz[n] * detuning
     bend = (note_step - last_step) * k.op_ratio[n] * (0.5 / TICK)
     level, speed = _level(k, keys, n), abs(step) + 1e-6
     target = level * pick(s.carrier[n] > 0.0, 1.0, brightness) * unit_range((0.48 - step) * 20.0)
@@ -176,7 +176,9 @@ def fm_voice(
             + k.index_key_track * octaves_up
             + 1.5 * keys.brightness
         )
-        tick = (ramp_start(s.step, step), step, brightness, spread(1 / rate))
+        # Below the root key, a detuning in Hz would grow into a wrong pitch.
+        detuning = exp2(min(octaves_up, 0.0)) * (1 / rate)
+        tick = (ramp_start(s.step, step), step, brightness, detuning)
         s.step = step
         for n in range(OPERATORS):
             s.swing[n] = 0.0

@@ -40,7 +40,7 @@ class Fm(BuiltinSynth):
         detune_hz = 0.012 * excerpt.hz if excerpt.pitched else 8  # about 20 cents at this key
         for slot in range(1, OPERATORS + 1):
             limits[f"op{slot}_attack_s"] = limits["amp_attack_s"]
-            limits[f"op{slot}_detune_hz"] = (-max(detune_hz, 2), max(detune_hz, 2))
+            limits[f"op{slot}_detune_hz"] = (-max(detune_hz, 0.8), max(detune_hz, 0.8))
             if excerpt.sustained:
                 limits[f"op{slot}_curve"] = (0, 1.5)
             if not excerpt.released:
@@ -61,6 +61,8 @@ class Fm(BuiltinSynth):
                 return True
             if group not in heard or name == anchor:
                 return False
+            if anchor and name == anchor.replace("level", "detune_hz"):
+                return False  # tuning is the tune knob's job
             harmonic = heard[group].settings["ratio"] in priors.RATIOS
             return not name.endswith("_ratio" if harmonic else "_detune_hz")
 

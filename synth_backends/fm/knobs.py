@@ -13,7 +13,7 @@ def _operator(number: int) -> tuple[Knob, ...]:
     return (
         Knob(name + "level", group, level, taper="cubic", off=0.0, help=meaning),
         Knob(name + "ratio", group, 1.0, 0.125, 32, "", "log", help="Multiple of the note"),
-        Knob(name + "detune_hz", group, 0.0, -8, 8, "Hz", help="Offset, for slow beating"),
+        Knob(name + "detune_hz", group, 0.0, -8, 8, "Hz", help="For beating; less on low keys"),
         seconds(name + "attack_s", group, 0.001, 0.0005, 8, "Time to full level"),
         seconds(name + "decay_s", group, 2.0, 0.02, 100, "Time to the sustain level"),
         curve(name + "curve", group),

@@ -85,6 +85,12 @@ def test_in_tune_from_c1_to_c7(name, key):
     )
 
 
+def test_an_operators_detuning_does_not_put_low_keys_out_of_tune():
+    sound = play(patch_of("fm", op1_detune_hz=1.5, op2_level=0), 24, hold=1, seconds=1).mono
+    cents = 1200 * np.log2(peak_near(sound, hz_of(24), reach=0.1)[0] / hz_of(24))
+    assert cents == pytest.approx(1200 * np.log2(1 + 1.5 / hz_of(60)), abs=1)
+
+
 @pytest.mark.parametrize("name", AUTO_SYNTHS)
 def test_a_soft_note_is_quieter_and_darker(name):
     patch = patch_of(name, **({"op2_level": 0.2} if name == "fm" else {"cutoff_hz": 800}))
