@@ -123,7 +123,7 @@ def score_sound(
             weight = weights[c] / max(abs(miss), softness) if cells[c] + gain > floors[c] else zero
             pull += weight * miss
             mass += weight
-        gain = np.float32(min(gain + 1.3 * pull / mass, 120.0))
+        gain = np.float32(min(float(gain + 1.3 * pull / mass), 120.0))
     loss, error = zero, zero
     for c in range(len(cells)):
         miss = abs(max(cells[c] + gain * follows[c], floors[c]) - target[c])
