@@ -1,4 +1,4 @@
-"""Matches notes that no estimator was trained on: General MIDI programs and drums, amsynth, the DX7.
+"""Matches notes that no estimator was trained on: General MIDI, amsynth and the DX7.
 
 python -m benchmarks.unseen [--seed N] [--seconds 10] [--keep FOLDER]
 
