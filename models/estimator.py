@@ -5,6 +5,7 @@ import re
 import threading
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -113,12 +114,12 @@ def warm(synth: Synth) -> None:
 def propose(synth: Synth, analysis: NoteAnalysis) -> list[Patch]:
     """Different patches that may sound like the note; none if the synth has no estimator."""
     estimator = find(synth)
-    patches = estimator.patches(synth, analysis.excerpt) if estimator else []
-    if patches and all(knob.name in synth.knobs for knob in PITCH_ENVELOPE):
-        # The features hold no pitch curve, and the analysis has measured it.
-        from synth_backends.guessing import measured  # loads numba
+    if not estimator:
+        return []
+    from synth_backends.guessing import measured  # loads numba
 
-        steady = {knob.name: knob.default for knob in PITCH_ENVELOPE}
-        curve = synth.knobs.pulled_in(steady | measured.pitch_envelope(analysis))
-        return [patch.turned(curve) for patch in patches]
-    return patches
+    # The features hold no pitch curve, and the analysis has measured it.
+    curve = {knob.name: knob.default for knob in PITCH_ENVELOPE} | measured.pitch_envelope(analysis)
+    movements = cycle((curve | measured.vibrato(analysis), curve))
+    patches = estimator.patches(synth, analysis.excerpt)
+    return [*map(synth.with_pitch_movement, patches, movements)]

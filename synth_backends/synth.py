@@ -13,7 +13,7 @@ import numpy as np
 from synth_backends.analysis import NoteAnalysis
 from synth_backends.audio import Array, Audio, db_of, gain_of
 from synth_backends.errors import PatchbridgeError
-from synth_backends.knobs import EFFECTS_GROUP, LEVEL, TUNE, KnobTable, Value
+from synth_backends.knobs import EFFECTS_GROUP, LEVEL, TUNE, KnobTable, Params, Value
 from synth_backends.notes import ControlKind, Performance
 from synth_backends.patch import Patch
 
@@ -137,6 +137,11 @@ class Synth(ABC):
     def carry_over(self, matched: Patch, analysis: NoteAnalysis) -> list[Patch]:
         """First guesses from a match on the `matched_first` synth."""
         return []
+
+    def with_pitch_movement(self, patch: Patch, movement: Params) -> Patch:
+        """`movement` holds the built-in synths' pitch envelope, and perhaps their vibrato."""
+        own = {name: value for name, value in movement.items() if name in self.knobs}
+        return patch.turned(self.knobs.pulled_in(own))
 
     def refit(self, patch: Patch, analysis: NoteAnalysis, rendered: Array) -> list[Patch]:
         """Patches whose `data` is corrected by how `rendered` (mono, gain fitted) missed."""

@@ -54,10 +54,7 @@ def dressings(analysis: NoteAnalysis, unit: float) -> list[Params]:
     base["filter_velocity_octaves"] = 0.8
     peaks = enumerate(analysis.peaks[:RINGS], 1)
     rings = {k: v for n, peak in peaks for k, v in _ring(n, peak, analysis, unit).items()}
-    vibrato = next((s for s in measured.lfo_settings(analysis) if "lfo_pitch_cents" in s), {})
-    moving = measured.pitch_envelope(analysis) | (
-        vibrato if float(vibrato.get("lfo_pitch_cents", 0)) > 2 else {}
-    )
+    moving = measured.pitch_envelope(analysis) | measured.vibrato(analysis)
     beating = next(iter(two_voice_settings(analysis)), {})
     noise = measured.noise_layer(analysis, 2, unit)
     parts = [

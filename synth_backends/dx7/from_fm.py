@@ -51,7 +51,8 @@ def voices_from_fm(matched: Patch, analysis: NoteAnalysis) -> list[Params]:
     swing = matched.number("feedback") * fm.FULL_FEEDBACK
     voices = []
     for algorithm, order in _wirings(targets, peaks, swing):
-        voice = _movement(matched) | {"algorithm": algorithm.name}
+        voice = units.pitch_movement(matched.params) | {"algorithm": algorithm.name}
+        voice["tune_cents"] = matched.number("tune_cents")
         for operator, place in zip(operators, order, strict=True):
             voice |= {f"op{place + 1}_{name}": value for name, value in operator.items()}
         if swing and order[5] + 1 == algorithm.feedback_from:
@@ -94,15 +95,3 @@ def _wirings(
         costs += ~loops * (swing * weights[5] + 1e-3)
         ranked.append((float(costs.min()), number, algorithm, _ORDERS[costs.argmin()]))
     return [(algorithm, order) for _, _, algorithm, order in sorted(ranked)[:_WIRINGS]]
-
-
-def _movement(matched: Patch) -> Params:
-    movement: Params = {"tune_cents": matched.number("tune_cents")}
-    sweep, settle = matched.number("sweep_semitones"), matched.number("settle_semitones")
-    if abs(sweep + settle) > 0.3:
-        movement |= units.pitch_sweep(
-            sweep, matched.number("sweep_s") / 3, settle, matched.number("settle_s") / 3
-        )
-    if matched.number("lfo_pitch_cents") > 1:
-        movement |= units.vibrato(matched.number("lfo_rate_hz"), matched.number("lfo_pitch_cents"))
-    return movement

@@ -88,12 +88,17 @@ def audible_knobs(patch: Patch) -> list[str]:
     """A whole ratio stays whole: the smallest step off it is 17 cents, so ratios move by leaps."""
     names = [TUNE.name, "algorithm", "feedback"]
     for op in heard_operators(patch):
-        own = ["output", "detune", *_ENVELOPE]
-        if patch.number(f"op{op}_level1") == 99:
-            own.remove("level1")
-        if patch.number(f"op{op}_fine") or patch.params[f"op{op}_mode"] == "fixed":
-            own.append("fine")
-        names += [f"op{op}_{name}" for name in own]
+        fixed = patch.params[f"op{op}_mode"] == "fixed"
+        first, second, third = (patch.number(f"op{op}_level{n}") for n in (1, 2, 3))
+        matters = {
+            "detune": not fixed,
+            "fine": fixed or patch.number(f"op{op}_fine") > 0,
+            "level1": first < 99,
+            "rate2": not first == second == third,
+            "rate3": second != third,
+        }
+        own = ("output", "detune", *_ENVELOPE, "fine")
+        names += [f"op{op}_{name}" for name in own if matters.get(name, True)]
     depths = [name for name in ("lfo_pitch_depth", "lfo_amp_depth") if patch.number(name)]
     if depths:
         names += [*depths, "lfo_speed", "lfo_delay", "lfo_wave"]

@@ -8,7 +8,7 @@ import numpy as np
 
 from synth_backends.analysis import NoteAnalysis
 from synth_backends.audio import Array, Audio, gain_of
-from synth_backends.dx7 import engine, guessing, sysex
+from synth_backends.dx7 import engine, guessing, sysex, units
 from synth_backends.dx7.algorithms import ALGORITHMS
 from synth_backends.dx7.envelope import STEP_DB
 from synth_backends.dx7.knobs import KNOBS, OPERATORS
@@ -21,7 +21,7 @@ from synth_backends.dx7.voice import (
     voice_of,
     voice_of_params,
 )
-from synth_backends.knobs import LEVEL, TUNE
+from synth_backends.knobs import LEVEL, TUNE, Params
 from synth_backends.note_by_note import at_engine_rate, finished, mixed_notes
 from synth_backends.notes import Performance
 from synth_backends.patch import Patch
@@ -31,6 +31,7 @@ from synth_backends.synth import Synth
 
 _BLANK_NAME = "INIT VOICE"
 _SLOWEST_RELEASE = 28
+_STEADY_PITCH = {k.name: k.default for k in KNOBS if k.name.startswith("pitch_")}
 _TUNE, _LEVEL = KNOBS.index[TUNE.name], KNOBS.index[LEVEL.name]
 
 
@@ -68,6 +69,9 @@ class Dx7(Synth):
         from synth_backends.dx7.from_fm import voices_from_fm  # loads numba
 
         return [Patch(self.name, voice) for voice in voices_from_fm(matched, analysis)]
+
+    def with_pitch_movement(self, patch: Patch, movement: Params) -> Patch:
+        return patch.turned(_STEADY_PITCH | units.pitch_movement(movement))
 
     def variations(
         self, patch: Patch, analysis: NoteAnalysis, rng: np.random.Generator

@@ -1,11 +1,13 @@
 """Physical quantities as the DX7's numbers."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from synth_backends.dx7.voice import PITCH_STEP_CENTS, PITCH_STEPS, detune_step_cents
-from synth_backends.knobs import Params
+from synth_backends.knobs import Params, Value
+from synth_backends.sections import PITCH_ENVELOPE
 
 FULL_INDEX = 4 * math.pi
 """The modulation index, in radians, of an operator at level 99."""
@@ -33,13 +35,24 @@ def frequency_of(ratio: float, key: int) -> dict[str, int]:
     return {"coarse": int(_COARSE[best]), "fine": int(_FINE[best]), "detune": int(detunes[best])}
 
 
+def fixed(hz: float) -> Params:
+    """An operator that stays at `hz`, from 1 to 9,772, on every key."""
+    coarse, fine = divmod(round(100 * math.log10(hz)), 100)
+    return {"mode": "fixed", "coarse": coarse, "fine": fine}
+
+
 def vibrato(hz: float, cents: float) -> Params:
     speed = round(float(np.interp(hz, _LFO_HZ[1], _LFO_HZ[0])))
     return {"lfo_speed": speed, "lfo_pitch_depth": min(round(cents / _VIBRATO_STEP_CENTS), 99)}
 
 
 def pitch_sweep(first: float, first_s: float, second: float = 0, second_s: float = 1) -> Params:
-    """A start `first + second` semitones off the note, reached in two straight glides."""
+    """A start `first + second` semitones off the note, reached in two straight glides.
+
+    A glide that is too steep for the engine starts nearer, so that it still ends in time.
+    """
+    steepest = 12 * _PITCH_OCTAVES_PER_S[1][-1]
+    first = math.copysign(min(abs(first), steepest * first_s), first)
 
     def level(semitones: float) -> int:
         return int(np.abs(PITCH_STEPS * PITCH_STEP_CENTS - 100 * semitones).argmin())
@@ -56,3 +69,14 @@ def pitch_sweep(first: float, first_s: float, second: float = 0, second_s: float
         "pitch_rate2": rate(second, second_s),
         "pitch_rate4": 0,  # or the pitch would sweep back on release
     }
+
+
+def pitch_movement(params: Mapping[str, Value]) -> Params:
+    """The nearest to a built-in synth's pitch envelope and vibrato."""
+    sweep, sweep_s, settle, settle_s = (float(params[knob.name]) for knob in PITCH_ENVELOPE)
+    movement: Params = {}
+    if abs(sweep + settle) > 0.3:
+        movement |= pitch_sweep(sweep, sweep_s / 3, settle, settle_s / 3)
+    if (cents := float(params.get("lfo_pitch_cents", 0))) > 1:
+        movement |= vibrato(float(params["lfo_rate_hz"]), cents)
+    return movement

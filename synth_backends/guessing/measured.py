@@ -149,6 +149,12 @@ def lfo_settings(analysis: NoteAnalysis) -> list[Params]:
     ]
 
 
+def vibrato(analysis: NoteAnalysis) -> Params:
+    """The strongest one, if it is deep enough to hear."""
+    heard = (s for s in lfo_settings(analysis) if float(s.get("lfo_pitch_cents", 0)) > 2)
+    return next(heard, {})
+
+
 def _noise_db(trial: Trial, times: Array, hz: Array) -> Array:
     """Layer 1 of `dsp.layers.noise_layer` at level 1, shaped (trials, times, bands)."""
     attack, decay, sustain = (trial[f"noise1_{n}"] for n in ("attack_s", "decay_s", "sustain"))

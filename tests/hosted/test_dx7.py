@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from synth_backends.dx7.envelope import fit_envelope
 from synth_backends.dx7.sysex import read_voices
+from synth_backends.dx7.units import pitch_sweep
 from synth_backends.dx7.voice import params_of
 from synth_backends.errors import PatchbridgeError
 from synth_backends.notes import Control, Note, Performance, hz_of
@@ -128,3 +129,11 @@ def test_a_fitted_envelope_follows_its_contour_on_the_engine(attack_s, decay_db_
     heard = np.array([np.abs(sound[round(t * 44_100) :][:64]).max() for t in times])
     misses = 20 * np.log10(heard * levels.max() / levels + 1e-9)
     assert np.abs(misses[times > attack_s + 0.01]).max() < 2.5
+
+
+def test_a_sweep_too_steep_for_the_engine_still_ends_in_time():
+    kick = DX7.default_patch().turned(pitch_sweep(36, 0.02))
+    sound = DX7.render(kick, Performance((Note(69, hold=0.3),), 13_230, 44_100)).mono[1764:6174]
+    assert np.abs(np.fft.rfft(sound * np.hanning(len(sound)), 44_100)).argmax() == pytest.approx(
+        440, abs=3
+    )

@@ -99,6 +99,14 @@ def test_proposed_fm_ratios_are_exactly_whole(analysis):
     assert all(first.number(f"op{n}_ratio").is_integer() for n in range(1, 7))
 
 
+@pytest.mark.parametrize(("name", "depth"), [("fm", "lfo_pitch_cents"), ("dx7", "lfo_pitch_depth")])
+def test_proposals_take_the_vibrato_that_the_clip_has(name, depth):
+    fm = get_synth("fm")
+    sung = fm.default_patch().turned({"lfo_pitch_cents": 30, "amp_sustain": 1})
+    patches = models.propose(get_synth(name), analyse(excerpt_of(fm, sung)))
+    assert all(12 < patch.number(depth) < 36 for patch in patches[::2])
+
+
 def test_a_synth_without_an_estimator_proposes_nothing(analysis):
     assert models.propose(get_synth("harmonic"), analysis) == []
 
