@@ -28,6 +28,8 @@ from synth_backends.synth import Synth
 
 _MATCHING_SHARE = 0.1
 _EVALS_PER_CLIP = 400
+_RECIPE = Path(features.__file__).parent
+"""The code of the features, the examples and the network, which an update may change."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +104,8 @@ def _work_folder(synth: Synth, presets: Sequence[Patch], clips: Sequence[Path], 
     """Named by all that shapes the data and the network, so that nothing stale is resumed."""
     sample = synth.random_patch(np.random.default_rng(0)).params
     table = [describe(knob) for knob in synth.knobs]
-    facts = [features.NAME, table, sample, [p.params for p in presets], clips, seed]
+    recipe = [path.read_text("utf-8") for path in sorted(_RECIPE.rglob("*.py"))]
+    facts = [recipe, table, sample, [p.params for p in presets], clips, seed]
     digest = hashlib.sha256(json.dumps(facts, default=str).encode()).hexdigest()[:12]
     return cache_folder() / "learning" / f"{Path(file_name(synth.name)).stem}-{digest}"
 

@@ -1,5 +1,7 @@
 """The one training loop: a budget in steps or seconds, checkpoints, and a GPU if there is one."""
 
+import ctypes
+import platform
 import time
 import zipfile
 from collections.abc import Callable
@@ -22,6 +24,7 @@ Loss = Callable[[np.random.Generator, float], Tensor]
 _CHECKPOINT_VERSION = 1
 _CHECKPOINT_EVERY_S = 20.0
 _WARM_UP_STEPS = 20
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +67,7 @@ def device() -> torch.device:
 
 
 @cache
-def _fast_dtype() -> torch.dtype:
+def fast_dtype() -> torch.dtype:
     """bfloat16 where the hardware has it; emulated, it is far slower than float32."""
     if device().type == "cuda":
         native = torch.cuda.is_bf16_supported(including_emulation=False)
@@ -74,11 +77,19 @@ def _fast_dtype() -> torch.dtype:
     return torch.bfloat16 if native else torch.float32
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """glibc hands each large tensor back to the system, and a third of a step goes on faults."""
+    if platform.libc_ver()[0] == "glibc":
+        for option in (_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD):
+            ctypes.CDLL(None).mallopt(option, 1 << 30)
+
+
 def quickly(network: Callable[..., Tensor], *inputs: Tensor) -> Tensor:
     """`network(*inputs)` in the fastest precision that trains well, as float32."""
-    if _fast_dtype() == torch.float32:
+    if fast_dtype() == torch.float32:
         return network(*inputs)
-    with torch.autocast(device().type, _fast_dtype()):
+    with torch.autocast(device().type, fast_dtype()):
         return network(*inputs).float()
 
 
@@ -101,8 +112,9 @@ def train(
     Batches depend on the seed and the step alone, so a resumed run equals an unbroken one. The
     network is left on the training device, in evaluation mode.
     """
+    _keep_freed_memory()
     network.to(device()).train()
-    optimiser = Muon(network, weight_decay=plan.weight_decay, dtype=_fast_dtype())
+    optimiser = Muon(network, weight_decay=plan.weight_decay, dtype=fast_dtype())
     state = network.state_dict() | {f"optimiser.{k}": v for k, v in optimiser.state.items()}
     run = _restore(checkpoint, state) if checkpoint and checkpoint.exists() else Run()
     saved_at = run.seconds

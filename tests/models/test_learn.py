@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from bridge.learning import LearnOptions, learn_synth, store
+from bridge.learning import LearnOptions, _work_folder, learn_synth, store
 from models import estimator
 from models.training.data import gather
 from models.training.loop import Plan, train
@@ -88,6 +88,15 @@ def test_learning_from_presets_and_recordings_resumes_after_a_stop(tmp_path):
     assert "1 presets and 1 matched recordings" in card.data
     assert str(tmp_path) not in card.to_json()
     assert not any((tmp_path / "cache" / "learning").iterdir())
+
+
+def test_work_left_by_other_training_code_is_not_resumed(tmp_path, monkeypatch):
+    monkeypatch.setattr("bridge.learning._RECIPE", tmp_path)
+    folders = set()
+    for code in ("UNITS = 1", "UNITS = 2", "UNITS = 2"):
+        (tmp_path / "layers.py").write_text(code)
+        folders.add(_work_folder(get_synth("duo"), [], [], 0))
+    assert len(folders) == 2
 
 
 def test_an_earlier_estimator_is_kept(tmp_path):

@@ -1,5 +1,7 @@
 """Features as tensors: which frames count, how far apart two sounds are, and real clips' flaws."""
 
+import math
+
 import torch
 from torch import Tensor, nn
 
@@ -11,6 +13,8 @@ from synth_backends.notes import hz_of
 
 Heard = dict[str, Tensor]
 INPUTS = ("grid", "mels", "tracks", "note")
+_DB = 10 / math.log(10)
+_SHORTEST_CUT_S = 0.4
 _UNEVEN = 16
 """Harmonics up to this one get a random gain each."""
 
@@ -63,9 +67,26 @@ def mel_error(target: Tensor, sounds: Tensor, note: Tensor, frames: Tensor | Non
     return (errors * weights).sum((2, 3)) / (above.sum((2, 3)) + 1e-9)
 
 
+def _cut_short(heard: Heard) -> Heard:
+    """A third of the notes end early. One that was still held is held to its new end."""
+    note = heard["note"].clone()
+    chance, share = torch.rand(2, len(note), device=note.device)
+    seconds = torch.minimum((note[:, 2] * share).clamp(min=_SHORTEST_CUT_S), note[:, 2])
+    note[:, 2] = torch.where(chance < 1 / 3, seconds, note[:, 2])
+    held = note[:, 2] < note[:, 1]
+    note[:, 1] = torch.minimum(note[:, 1], note[:, 2])
+    last = (note.new_tensor(features.HELD_TIMES) < note[:, 1:2]).sum(1).clamp(min=1) - 1
+    cut, before_release = heard | {"note": note}, len(features.HELD_TIMES)
+    for name in ("grid", "mels"):
+        cut[name] = heard[name].clone()
+        cut[name][held, before_release] = heard[name][held, last[held]]
+    return cut
+
+
 def as_recorded(heard: Heard) -> Heard:
     """With random EQ, uneven partials, a codec's low-pass, reverb, hiss and an early end."""
-    note = heard["note"].clone()
+    heard = _cut_short(heard)
+    note = heard["note"]
     count = len(note)
 
     def uniform(low: float, high: float) -> Tensor:
@@ -74,10 +95,6 @@ def as_recorded(heard: Heard) -> Heard:
     def sometimes(share: float) -> Tensor:
         return (uniform(0, 1) < share).float()
 
-    cut = torch.where(
-        sometimes(0.2)[:, 0, 0] > 0, note[:, 2] * uniform(0.2, 1)[:, 0, 0], note[:, 2]
-    )
-    note[:, 2] = torch.maximum(cut, note[:, 1])
     edges = note.new_tensor(features.GRID_EDGES) * hz_of(0) * 2 ** (note[:, :1, None] / 12)
     mel_hz = note.new_tensor(features.MEL_HZ).expand(count, 1, -1)
     hz = torch.cat([(edges[..., 1:] + edges[..., :-1]) / 2, mel_hz], 2)
@@ -93,7 +110,7 @@ def as_recorded(heard: Heard) -> Heard:
     eq += nn.functional.pad(uneven, (0, 1)).gather(2, harmonic)
     levels = torch.cat([heard["grid"], heard["mels"]], 2)
     levels = levels + rough * (eq + 2 * torch.randn_like(levels[..., :1]))
-    power = 10 ** ((levels - levels.amax((1, 2), keepdim=True)) / 10)
+    power = ((levels - levels.amax((1, 2), keepdim=True)) / _DB).exp()
 
     times, shown = frame_times(note)
     lag = times[..., None] - times[:, None]
@@ -104,6 +121,6 @@ def as_recorded(heard: Heard) -> Heard:
     breath = power.sum(2, keepdim=True) * 10 ** uniform(0, 1.5)
     power = power + hiss * (sometimes(0.3) + sometimes(0.3) * breath)
     power = power * (1 - sometimes(0.1) * (hz > uniform(5000, 16_000))) * shown[..., None]
-    grid, mels = torch.split(10 * (power + 1e-14).log10(), [features.GRID, features.MELS], 2)
+    grid, mels = torch.split(_DB * (power + 1e-14).log(), [features.GRID, features.MELS], 2)
     tracks = heard["tracks"] + rough * 1.5 * torch.randn_like(heard["tracks"])
     return {"grid": grid, "mels": mels, "tracks": tracks, "note": note}

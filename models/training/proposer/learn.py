@@ -31,7 +31,7 @@ Report = Callable[[str, float], None]
 """Told what is being done, and the fraction of the whole that is finished."""
 
 _WEIGHING, _SCORING = 0.03, 0.02
-_RENDERING, _RENDERING_WITH_SKETCH, _FOREIGN = 0.55, 0.12, 0.06
+_RENDERING, _RENDERING_WITH_SKETCH, _FOREIGN = 0.55, 0.08, 0.05
 """Shares of the time. Training has the rest."""
 _MOST_EXAMPLES = 400_000
 _MOST_PASSES = 40

@@ -13,13 +13,13 @@ from models.training.proposer.prior import Prior
 from models.training.sketches.base import Scene, Sketch
 from models.training.tapers import value_of
 
-PROPOSED = 8
+PROPOSED = 12
 _HEADS_TRIED, _FRAMES_TRIED = 3, 8
 
 
 def knob_names(sketch: Sketch) -> list[str]:
     """Every knob that the sketch's patches set."""
-    return [*sketch.wirings[0].params, *sketch.ranges(sketch.wirings[0])]
+    return [*sketch.wirings[0].params, *sketch.wirings[0].ranges]
 
 
 class Sketched(nn.Module):
@@ -29,15 +29,16 @@ class Sketched(nn.Module):
     span: Tensor
     fixed: Tensor
     placing: Tensor
+    step: Tensor
     ratios: Tensor
     routes: Tensor
 
     def __init__(self, prior: Prior, sketch: Sketch) -> None:
         super().__init__()
         self._sketch, table, wirings = sketch, prior.synth.knobs, sketch.wirings
-        self._knobs = [table[name] for name in sketch.ranges(wirings[0])]
+        self._knobs = [table[name] for name in wirings[0].ranges]
         ranges = [
-            [[table[name].position(x) for x in span] for name, span in sketch.ranges(w).items()]
+            [[table[name].position(x) for x in span] for name, span in w.ranges.items()]
             for w in wirings
         ]
         lowest, start, highest = np.moveaxis(np.array(ranges), 2, 0)
@@ -47,14 +48,15 @@ class Sketched(nn.Module):
             "lowest": lowest,
             "span": highest - lowest,
             "placing": placing,
+            "step": [1 / knob.steps if knob.steps else 0 for knob in self._knobs],
             "fixed": fixed * ~placing.any(axis=0),
             "ratios": [wiring.ratios for wiring in wirings],
             "routes": [wiring.routes for wiring in wirings],
         }
         for name, array in constants.items():
             self.register_buffer(name, torch.tensor(array, dtype=torch.float32))
-        starts = torch.tensor((start - lowest) / (highest - lowest), dtype=torch.float32)
-        self.starts = nn.Parameter(starts.logit()[None])
+        starts = (start - lowest + 1e-9) / (highest - lowest + 2e-9)
+        self.starts = nn.Parameter(torch.tensor(starts, dtype=torch.float32).logit()[None])
         self.heads = Heads(len(wirings), len(self._knobs), units=512)
         self.ranking = nn.Linear(UNITS, len(wirings))
 
@@ -74,6 +76,7 @@ class Sketched(nn.Module):
         pairs = zip(self._knobs, torch.split(turned, 1, 2), strict=True)
         scene = Scene(
             values={knob.name: value_of(knob, position) for knob, position in pairs},
+            chosen=chosen,
             ratios=self.ratios[chosen],
             routes=self.routes[chosen],
             pitch=note[:, 0, None, None],
@@ -88,6 +91,8 @@ class Sketched(nn.Module):
         luck = torch.empty_like(expected).exponential_().log() * (1.0 - 0.75 * fraction)
         chosen = (expected.detach() + luck).topk(_HEADS_TRIED, largest=False)[1]
         turned = self.turned(quickly(self.heads, state, chosen), chosen)
+        # Rounding to a synth's steps must not matter, as it would where operators cancel.
+        turned = turned + self.step * (torch.rand_like(turned) - 0.5) * (self.span[chosen] > 0)
         target, note = heard["mels"], heard["note"]
         frames = some_frames(target, note, _FRAMES_TRIED)
         errors = mel_error(target, self.mels(turned, chosen, note, frames), note, frames)

@@ -1,7 +1,7 @@
 """Cheap differentiable likenesses of synths, which let an estimator learn from unlabelled sound.
 
 Knobs that are near the right ones say little about FM: the spectrum must be near. A sketch gives
-a patch's mel frames straight from its knobs, for a fixed list of algorithms and whole ratios.
+a patch's mel frames straight from its knobs, for a fixed list of algorithms and ratios.
 """
 
 from models.training.sketches.base import Sketch

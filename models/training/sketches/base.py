@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from models import features
-from models.training.loop import tensor
+from models.training.loop import fast_dtype, quickly, tensor
 from synth_backends.knobs import Params
 from synth_backends.mel import TOP_HZ, mel_bank
 from synth_backends.notes import hz_of
@@ -22,6 +22,9 @@ _FEEDBACK_STEPS, _MOST_FEEDBACK = 25, 1.8
 _FEEDBACK_PITCHES = range(24, 121, 6)
 _STEPS_PER_BIN = 4
 
+Ranges = dict[str, tuple[float, float, float]]
+"""(lowest, first guess, highest) for each knob that the network turns."""
+
 
 @dataclass(frozen=True)
 class Wiring:
@@ -30,6 +33,7 @@ class Wiring:
     params: Params
     ratios: Sequence[int]
     links: Iterable[tuple[int, int]]
+    ranges: Ranges
 
     @property
     def routes(self) -> list[list[bool]]:
@@ -42,6 +46,8 @@ class Scene:
     """Patches to sketch. Tensors broadcast to (notes, patches, frames) unless marked."""
 
     values: Mapping[str, Tensor]
+    chosen: Tensor
+    """(notes, patches): the number of each one's wiring."""
     ratios: Tensor
     """(notes, patches, OPERATORS)"""
     routes: Tensor
@@ -61,26 +67,25 @@ class Scene:
 
 @dataclass(frozen=True)
 class Sketch:
-    """`ranges` holds (lowest, first guess, highest) for each knob that the network turns.
-
-    `power` gives mel powers shaped (notes, patches, frames, MELS), at any overall level.
-    """
+    """`power` gives mel powers shaped (notes, patches, frames, MELS), at any overall level."""
 
     wirings: Sequence[Wiring]
-    ranges: Callable[[Wiring], Mapping[str, tuple[float, float, float]]]
     power: Callable[[Scene], Tensor]
 
 
-def operator_power(scene: Scene, levels: Tensor, depths: Tensor, feedback: Tensor) -> Tensor:
+def operator_power(
+    scene: Scene, levels: Tensor, depths: Tensor, feedback: Tensor, alone: Tensor | None = None
+) -> Tensor:
     """Operator n plays at `levels[n]`, and `depths[n]` turns its input into radians.
 
-    The last one feeds back on itself by `feedback` radians.
+    The last one feeds back on itself by `feedback` radians. The result has a new first axis: all
+    the carriers together, and then those that `alone` marks.
     """
     phase = (torch.arange(_POINTS, device=levels.device) + 0.5) * (math.pi / _POINTS)
     used = scene.routes.flatten(0, 1).any(0).tolist()
     carriers = 1 - scene.routes.amax(3)
     waves: dict[int, Tensor] = {}
-    total = torch.zeros((), device=levels.device)
+    total = part = torch.zeros((), device=levels.device)
     for n in reversed(range(OPERATORS)):
         if n == OPERATORS - 1:
             waves[n] = _fed_back(scene, feedback)
@@ -91,11 +96,17 @@ def operator_power(scene: Scene, levels: Tensor, depths: Tensor, feedback: Tenso
                 angle = torch.addcmul(angle, waves[source], index[..., None])
             waves[n] = angle.sin()
         total = torch.addcmul(total, waves[n], (carriers[:, :, n, None] * levels[n])[..., None])
-    harmonics = (total @ _sines().T * (2 / _POINTS)).square()
+        if alone is not None and alone[n].any():
+            part = torch.addcmul(part, waves[n], (alone[n] * levels[n])[..., None])
+    analysis = _sines().T * (2 / _POINTS)
+    harmonics = [(total @ analysis).to(fast_dtype())]  # coarser sums would bury the quiet ones
+    if alone is not None:
+        harmonics.append(quickly(torch.matmul, part.expand_as(total), analysis).to(fast_dtype()))
     number = torch.arange(1, _POINTS + 1, device=levels.device)
     steps = scene.hz[:, 0] * number * (_STEPS_PER_BIN * features.MEL_WINDOW / features.RATE)
     response = _mel_response()[steps.round().long().clamp(max=len(_mel_response()) - 1)]
-    return (harmonics.flatten(1, 2) @ response).reshape(*harmonics.shape[:3], -1)
+    powers = torch.stack(harmonics, 1).square()
+    return (powers.flatten(1, 3) @ response).reshape(*powers.shape[:4], -1).movedim(1, 0).float()
 
 
 def _fed_back(scene: Scene, feedback: Tensor) -> Tensor:
@@ -142,4 +153,5 @@ def _mel_response() -> Tensor:
     leak = np.abs(np.fft.fft(np.hanning(size), size * steps)) ** 2 * 8 / (3 * size**2)
     sines = np.arange(round(1.02 * TOP_HZ * steps * size / features.RATE))
     spread = leak[np.abs(sines[:, None] - steps * np.arange(size // 2 + 1))]
-    return tensor(spread) @ tensor(mel_bank(features.RATE, size, features.MELS)).T + 1e-12
+    response = tensor(spread) @ tensor(mel_bank(features.RATE, size, features.MELS)).T
+    return (response + 1e-12).to(fast_dtype())

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from models import features
-from models.training.sketches.base import OPERATORS, Scene, Sketch, Wiring, operator_power
+from models.training.sketches.base import OPERATORS, Ranges, Scene, Sketch, Wiring, operator_power
 from synth_backends.dsp.operators import ALGORITHMS, FULL_FEEDBACK, FULL_INDEX
 
 LAYOUTS = {
@@ -28,11 +28,11 @@ LAYOUTS = {
 def _wiring(algorithm: str, ratios: tuple[int, ...]) -> Wiring:
     links = [(n + 1, to) for n, targets in enumerate(ALGORITHMS[algorithm]) for to in targets]
     params = {f"op{n + 1}_ratio": float(ratio) for n, ratio in enumerate(ratios)}
-    return Wiring({"algorithm": algorithm, **params}, ratios, links)
+    return Wiring({"algorithm": algorithm, **params}, ratios, links, _ranges(algorithm, ratios))
 
 
-def _ranges(wiring: Wiring) -> dict[str, tuple[float, float, float]]:
-    ranges: dict[str, tuple[float, float, float]] = {
+def _ranges(algorithm: str, ratios: tuple[int, ...]) -> Ranges:
+    ranges: Ranges = {
         "feedback": (0, 0.55, 1),
         "amp_attack_s": (0.001, 0.015, 2),
         "amp_attack_curve": (0.4, 1, 3),
@@ -51,9 +51,9 @@ def _ranges(wiring: Wiring) -> dict[str, tuple[float, float, float]]:
         "noise1_peak_hz": (60, 1200, 12_000),
         "noise1_peak_db": (-18, 0, 18),
     }
-    for n, (ratio, routes) in enumerate(zip(wiring.ratios, wiring.routes, strict=True), 1):
+    for n, (ratio, targets) in enumerate(zip(ratios, ALGORITHMS[algorithm], strict=True), 1):
         ranges |= {
-            f"op{n}_level": (0, 0.07 / ratio, 0.6) if any(routes) else (0, 0.4 / ratio, 1),
+            f"op{n}_level": (0, 0.07 / ratio, 0.6) if targets else (0, 0.4 / ratio, 1),
             f"op{n}_attack_s": (0.0005, 0.004, 3),
             f"op{n}_decay_s": (0.03, 4, 80),
             f"op{n}_curve": (0.4, 1, 3),
@@ -84,7 +84,7 @@ def _power(scene: Scene) -> Tensor:
     steps = scene.ratios.permute(2, 0, 1)[..., None] * scene.hz / features.RATE
     feedback = torch.minimum(v["feedback"] * FULL_FEEDBACK * contours[-1], 0.07 / steps[-1])
     depths = FULL_INDEX * _depths(scene, levels.detach(), steps, feedback.detach())
-    tone = operator_power(scene, levels, depths, feedback)
+    tone = operator_power(scene, levels, depths, feedback)[0]
 
     amp = _contour(
         held, v["amp_attack_s"], v["amp_decay_s"], v["amp_decay_curve"], v["amp_sustain"]
@@ -125,4 +125,4 @@ def _noise(scene: Scene) -> Tensor:
     return noise
 
 
-FM = Sketch([_wiring(a, ratios) for a, sets in LAYOUTS.items() for ratios in sets], _ranges, _power)
+FM = Sketch([_wiring(a, ratios) for a, sets in LAYOUTS.items() for ratios in sets], _power)
