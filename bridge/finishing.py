@@ -20,6 +20,8 @@ from synth_backends.synth import Synth
 
 HEALTHY_PEAK_DB = -9.0
 """Of one note at velocity 100, which leaves room for chords."""
+_SAME_TONE_DB = 1.0
+"""A synth's own way of raising the level is used only if it changes the sound by less."""
 
 
 def finishing_seconds(brief: Brief) -> float:
@@ -102,11 +104,17 @@ def _levelled(brief: Brief, synth: Synth, patch: Patch, best: Candidate) -> tupl
     if LEVEL.name in brief.options.locked or brief.options.only:
         return patch, gain_db
     played = np.sqrt(sum((note.velocity / 100) ** 2 for note in probe.notes))
-    louder = synth.levelled(patch, gain_of(HEALTHY_PEAK_DB) * min(played, 1.6) / peak)
-    if louder is patch:
-        return patch, gain_db
-    after = synth.render(louder, probe).mono
-    return louder, gain_db - db_of(float(np.linalg.norm(after) / np.linalg.norm(before)))
+    gain = gain_of(HEALTHY_PEAK_DB) * min(played, 1.6) / peak
+    plain = Synth.levelled(synth, patch, gain)  # by the level knob alone
+    for louder in (synth.levelled(patch, gain), plain):
+        if louder is patch:
+            return patch, gain_db
+        after = synth.render(louder, probe).mono
+        rise = float(np.linalg.norm(after) / np.linalg.norm(before))
+        sounds = (Audio.from_mono(sound, rate) for sound in (before * rise, after))
+        if louder.params == plain.params or mel_db(*sounds) < _SAME_TONE_DB:
+            break
+    return louder, gain_db - db_of(rise)
 
 
 def _side_ratio(clip: Audio) -> float:

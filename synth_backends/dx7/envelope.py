@@ -12,6 +12,8 @@ _FINE_RATES = _RATES * 41 >> 6
 _DB_PER_S = 0.2533 * (1 + _FINE_RATES % 4 / 4) * 2.0 ** (_FINE_RATES // 4)
 _ATTACK_DB = 11.2  # an attack takes as long as a decay at its rate takes to fall this far
 _FLOOR_DB = -70.0
+_ATTACK_FROM, _ATTACK_TOWARDS = 33.0, 111.0
+"""In output steps. Every attack jumps to the first, and slows as it nears the second."""
 
 
 def rate_of(db_per_s: float) -> int:
@@ -21,6 +23,15 @@ def rate_of(db_per_s: float) -> int:
 def level_of(db: float) -> int:
     """The level that lies `db` below 99."""
     return int(np.clip(round(99 + db / STEP_DB), 0, 99)) if db > _FLOOR_DB else 0
+
+
+def same_attack(rate: int, peak: float, new_peak: float) -> int:
+    """The rate at which an attack to `new_peak` (in output steps) lasts as long as before."""
+    span = _ATTACK_TOWARDS - _ATTACK_FROM
+    before, after = (
+        np.log(span / (_ATTACK_TOWARDS - max(top, _ATTACK_FROM + 1))) for top in (peak, new_peak)
+    )
+    return rate if peak == new_peak else rate_of(_DB_PER_S[rate] * after / before)
 
 
 def fit_envelope(times: Array, levels: Array, range_db: float = 45.0) -> dict[str, int]:

@@ -84,13 +84,20 @@ def heard_operators(patch: Patch) -> list[int]:
     return ALGORITHMS[str(patch.params["algorithm"])].heard(sounding)
 
 
+def _loudest_carrier(patch: Patch) -> int:
+    carriers = ALGORITHMS[str(patch.params["algorithm"])].carriers
+    return max(carriers, key=lambda carrier: patch.number(f"op{carrier}_output"))
+
+
 def audible_knobs(patch: Patch) -> list[str]:
     """A whole ratio stays whole: the smallest step off it is 17 cents, so ratios move by leaps."""
-    names = [TUNE.name, "algorithm", "feedback"]
+    names, anchor = [TUNE.name, "algorithm", "feedback"], _loudest_carrier(patch)
+    looped = ALGORITHMS[str(patch.params["algorithm"])].feedback_from
     for op in heard_operators(patch):
         fixed = patch.params[f"op{op}_mode"] == "fixed"
         first, second, third = (patch.number(f"op{op}_level{n}") for n in (1, 2, 3))
         matters = {
+            "output": op != anchor or op == looped,  # search fits the overall gain
             "detune": not fixed,
             "fine": fixed or patch.number(f"op{op}_fine") > 0,
             "level1": first < 99,
@@ -147,7 +154,7 @@ def _retune(patch: Patch, op: int, analysis: NoteAnalysis, rng: np.random.Genera
 def _rebuild(patch: Patch, op: int, analysis: NoteAnalysis, rng: np.random.Generator) -> Params:
     """A new job for an operator, with a carrier's envelope, a steady one, or a blip."""
     algorithm = ALGORITHMS[str(patch.params["algorithm"])]
-    loudest = max(algorithm.carriers, key=lambda carrier: patch.number(f"op{carrier}_output"))
+    loudest = _loudest_carrier(patch)
     values: Params = {name: patch.params[f"op{loudest}_{name}"] for name in _ENVELOPE}
     if rng.random() < 0.3:
         values |= {"rate1": 99, "rate2": int(rng.integers(50, 85)), "level2": 0, "level3": 0}

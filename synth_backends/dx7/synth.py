@@ -10,7 +10,7 @@ from synth_backends.analysis import NoteAnalysis
 from synth_backends.audio import Array, Audio, gain_of
 from synth_backends.dx7 import engine, guessing, sysex, units
 from synth_backends.dx7.algorithms import ALGORITHMS
-from synth_backends.dx7.envelope import STEP_DB
+from synth_backends.dx7.envelope import STEP_DB, same_attack
 from synth_backends.dx7.knobs import KNOBS, OPERATORS
 from synth_backends.dx7.random_voice import random_voice
 from synth_backends.dx7.voice import (
@@ -94,11 +94,16 @@ class Dx7(Synth):
         """A voice stores no volume, so its carriers go to the top, unless one feeds back."""
         algorithm = ALGORITHMS[str(patch.params["algorithm"])]
         carriers = [op for op in algorithm.carriers if patch.number(f"op{op}_output")]
-        outputs = {f"op{op}_output": patch.number(f"op{op}_output") for op in carriers}
+        outputs = {op: round(patch.number(f"op{op}_output")) for op in carriers}
         loops = algorithm.feedback_from in carriers and patch.number("feedback")
-        room = 0 if loops else round(99 - max(outputs.values(), default=99))
-        raised = patch.turned({name: round(level) + room for name, level in outputs.items()})
-        return super().levelled(raised, gain / gain_of(room * STEP_DB))
+        room = 0 if loops else 99 - max(outputs.values(), default=99)
+        raised: Params = {}
+        for op, output in outputs.items():
+            rate, peak = round(patch.number(f"op{op}_rate1")), patch.number(f"op{op}_level1")
+            peak += output - 99
+            raised[f"op{op}_output"] = output + room
+            raised[f"op{op}_rate1"] = same_attack(rate, peak, peak + room)
+        return super().levelled(patch.turned(raised), gain / gain_of(room * STEP_DB))
 
     def encode(self, patch: Patch, form: str) -> bytes:
         if form not in self.native_formats:

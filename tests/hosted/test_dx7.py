@@ -137,3 +137,15 @@ def test_a_sweep_too_steep_for_the_engine_still_ends_in_time():
     assert np.abs(np.fft.rfft(sound * np.hanning(len(sound)), 44_100)).argmax() == pytest.approx(
         440, abs=3
     )
+
+
+@pytest.mark.parametrize("output", [60, 75, 90])
+def test_raising_a_quiet_voice_keeps_its_attack_time(output):
+    def rise_s(patch):
+        sound = DX7.render(patch, Performance((Note(69, hold=2),), 88_200, 44_100)).mono
+        return np.argmax(np.abs(sound) > 0.9 * np.abs(sound).max()) / 44_100
+
+    quiet = DX7.default_patch().turned({"op1_output": output, "op1_rate1": 35})
+    raised = DX7.levelled(quiet, 1.0)
+    assert raised.params["op1_output"] == 99
+    assert rise_s(raised) == pytest.approx(rise_s(quiet), rel=0.15)

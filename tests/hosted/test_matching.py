@@ -10,6 +10,7 @@ from bridge.match_types import MatchOptions
 from bridge.matching import match
 from bridge.measures import mel_db
 from synth_backends.audio import Audio
+from synth_backends.notes import Note, Performance
 from synth_backends.registry import get_synth
 
 _ON_FM = {"op2_level": 0.15, "op2_ratio": 3.0, "op2_decay_s": 1.0, "op2_sustain": 0.2}
@@ -73,3 +74,15 @@ def test_guesses_and_leaps_are_valid_patches(name, one_note):
         patch = [patch, *synth.variations(patch, analysis, rng)][-1]
         assert synth.knobs.checked(patch.params) == patch.params
         assert all(synth.knobs[knob].searched for knob in synth.audible_knobs(patch))
+
+
+def test_levelling_that_would_change_the_tone_is_left_to_the_level_knob(monkeypatch):
+    dx7 = get_synth("dx7")
+    start = dx7.default_patch().turned({"op1_output": 70})
+    clip = dx7.render(start, Performance((Note(57, hold=0.4),), 22_050, 44_100))
+    options = MatchOptions(synth="dx7", evals=0, start_from=start, workers=1)
+    assert match(clip, options).patch.params["op1_output"] == 99
+    monkeypatch.setattr(type(dx7), "levelled", lambda _, p, __: p.turned({"op2_output": 90}))
+    kept = match(clip, options).patch
+    assert (kept.params["op1_output"], kept.params["op2_output"]) == (70, 0)
+    assert kept.params["level_db"] > start.params["level_db"]
