@@ -39,7 +39,7 @@ def _density(band: Band, octaves: float) -> Array:
     size = features.MEL_WINDOW
     frames = np.lib.stride_tricks.sliding_window_view(wave, size)[:: size // 4]
     power: Array = np.square(np.abs(np.fft.fft(frames * np.hanning(size)))).mean(0)
-    return power / power.sum()
+    return np.asarray(power / power.sum())
 
 
 @cache
@@ -47,7 +47,8 @@ def band_mels(band: Band) -> Array:
     """What the band puts in each mel band, shaped (WIDTH_OCTAVES, MELS). A sine would put 1."""
     bank = mel_bank(features.RATE, features.MEL_WINDOW, features.MELS)
     densities = np.array([_density(band, octaves) for octaves in WIDTH_OCTAVES])
-    return 2 * densities[:, : bank.shape[1]] @ bank.T
+    mels: Array = 2 * densities[:, : bank.shape[1]] @ bank.T
+    return mels
 
 
 @cache
