@@ -3,6 +3,7 @@
 Arguments go on to pytest.
 """
 
+import os
 import sys
 
 from environments import environment, install_system_packages, run
@@ -18,5 +19,8 @@ SYSTEM_PACKAGES = {
 }
 
 install_system_packages(" ".join(SYSTEM_PACKAGES.values()).split())
-programs = environment(".venv-test", ".[dev,train,stems]", "-c", "scripts/constraints.txt")
+# Most modules of torch and SciPy are never imported, so they are compiled only on first use.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+pip_options = ("-c", "scripts/constraints.txt", "--no-compile")
+programs = environment(".venv-test", ".[dev,train,stems]", *pip_options)
 run(programs / "python", "-m", "pytest", "-q", "-n", "2", "--dist", "loadfile", *sys.argv[1:])
