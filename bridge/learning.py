@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from bridge.match_types import MatchOptions
+from bridge.outputs import check_writable
 from bridge.recordings import clips_in, first_notes
 from models import features
 from models.card import Card, describe
@@ -39,17 +40,20 @@ class LearnOptions:
     clips: Path | None = None
     seed: int = 0
     workers: int | None = None
+    out: Path | None = None
+    force: bool = False
 
 
 def learn_synth(
     synth: Synth, options: LearnOptions, report: Callable[[str, float], None]
-) -> tuple[bytes, Card]:
-    """An estimator's file. A run that was interrupted resumes, if only `minutes` has changed."""
+) -> tuple[Path, Card]:
+    """Train and store an estimator. Until it is stored, the work is kept for a later call."""
     if not (find_spec("torch") and find_spec("onnx")):
         raise PatchbridgeError(
             "Learning needs torch and onnx, which are not installed. "
             "Install patchbridge again with its `train` extra."
         )
+    check_writable((options.out or learned_path(synth)).parent)
     started = time.monotonic()
     presets = [patch for path in options.presets for patch in _presets_in(path, synth)]
     clips = clips_in(options.clips) if options.clips else []
@@ -70,9 +74,10 @@ def learn_synth(
         workers=options.workers or os.cpu_count() or 1,
         command=_command(synth, options),
     )
-    learned = learn(lesson, folder, lambda stage, done: report(stage, share + done * (1 - share)))
+    content, card = learn(lesson, folder, lambda s, done: report(s, share + done * (1 - share)))
+    path = store(synth, content, options.out, force=options.force)
     shutil.rmtree(folder, ignore_errors=True)
-    return learned
+    return path, card
 
 
 def store(synth: Synth, content: bytes, path: Path | None, *, force: bool = False) -> Path:

@@ -90,6 +90,19 @@ def test_learning_from_presets_and_recordings_resumes_after_a_stop(tmp_path):
     assert not any((tmp_path / "cache" / "learning").iterdir())
 
 
+def test_the_training_is_kept_when_its_file_cannot_be_written(tmp_path):
+    out = tmp_path / "out" / "duo.onnx"
+
+    def take_the_place(stage, _done):
+        if stage == "Scoring":
+            out.mkdir(parents=True)
+
+    options = LearnOptions(minutes=0.02, workers=1, out=out, force=True)
+    with pytest.raises(PatchbridgeError, match="cannot be written"):
+        learn_synth(get_synth("duo"), options, take_the_place)
+    assert any((tmp_path / "cache").rglob("checkpoint.npz"))
+
+
 def test_work_left_by_other_training_code_is_not_resumed(tmp_path, monkeypatch):
     monkeypatch.setattr("bridge.learning._RECIPE", tmp_path)
     folders = set()
@@ -114,6 +127,7 @@ def test_an_earlier_estimator_is_kept(tmp_path):
     [
         (("duo", "--minutes", "0"), 2, "--minutes"),
         (("duo", "-o", "duo.txt"), 2, ".onnx"),
+        (("duo", "-o", f"{__file__}/duo.onnx"), 1, "cannot be written"),
         (("duo", "--clips", "no such folder"), 1, "is not a folder"),
     ],
 )

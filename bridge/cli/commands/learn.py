@@ -45,7 +45,7 @@ def learn(
     from rich import progress
 
     from bridge.cli.reporting import ACCENT, console
-    from bridge.learning import LearnOptions, learn_synth, store
+    from bridge.learning import LearnOptions, learn_synth
     from bridge.wording import printable
     from synth_backends.errors import PatchbridgeError
     from synth_backends.registry import choose_synth
@@ -54,7 +54,13 @@ def learn(
     terminal.announce_pauses()
     chosen = choose_synth(synth)
     options = LearnOptions(
-        minutes=minutes, presets=tuple(presets or ()), clips=clips, seed=seed, workers=workers
+        minutes=minutes,
+        presets=tuple(presets or ()),
+        clips=clips,
+        seed=seed,
+        workers=workers,
+        out=out,
+        force=force,
     )
     screen = console(stderr=True)
     columns = (
@@ -77,8 +83,7 @@ def learn(
                 terminal.tell(f"{stage}...")
             bar.update(task, description=stage, completed=done)
 
-        content, card = learn_synth(chosen, options, report)
-    path = store(chosen, content, out, force=force)
+        path, card = learn_synth(chosen, options, report)
     terminal.tell(
         f"Learned from {card.data}. On unseen patches its best guess is "
         f"{card.scores['proposals_db']:.1f} dB off, against "
