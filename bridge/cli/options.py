@@ -159,7 +159,7 @@ def with_match_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def check_range(flag: str, value: float | None, low: float, high: float) -> None:
     if value is not None and not (low <= value <= high and value != math.inf):
-        span = f"{low:g} to {high:g}" if high < math.inf else f"{low:g} or more"
+        span = f"{low:g} to {high:.10g}" if high < math.inf else f"{low:g} or more"
         raise UsageError(f"{flag} is {value}; give {span}.")
 
 
