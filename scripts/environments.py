@@ -31,6 +31,11 @@ def install_system_packages(packages: list[str]) -> None:
         run(*apt, "install", "-qq", "-y", "--no-install-recommends", *missing)
 
 
+def venv_packages() -> list[str]:
+    """What this Python lacks to make an environment: Debian ships that part apart."""
+    return [] if importlib.util.find_spec("ensurepip") else ["python3-venv"]
+
+
 def environment(name: str, requirement: str, *pip_options: object) -> Path:
     """The folder of programs of a virtual environment that holds the checkout, made if need be."""
     if sys.version_info < (3, 11):  # noqa: UP036
@@ -44,8 +49,8 @@ def environment(name: str, requirement: str, *pip_options: object) -> Path:
     stamp = folder / "installed.txt"
     if stamp.exists() and stamp.read_text() == wanted:
         return programs
-    if importlib.util.find_spec("ensurepip") is None:  # Debian ships it apart
-        install_system_packages(["python3-venv"])
+    if lacking := venv_packages():
+        install_system_packages(lacking)
     print(f"Installing patchbridge into {name}", flush=True)
     run(sys.executable, "-m", "venv", folder)
     pip = (programs / "python", "-m", "pip", "--disable-pip-version-check")
