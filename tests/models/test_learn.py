@@ -48,7 +48,7 @@ def test_an_estimator_learns_and_exports(name):
     loss = proposer_loss(
         network, weights, rendered=rendered, found=None, unlabelled=unlabelled, batch=16
     )
-    assert_falls(train(network, loss, Plan(steps=12, learning_rate=0.01)).losses)
+    assert_falls(train(network, loss, Plan(steps=20, learning_rate=0.01)).losses)
     assert_onnx_agrees(network, heard_of(rendered))
 
 

@@ -34,7 +34,7 @@ def test_an_inversynth_network_learns_and_exports(name, classed):
     assert millions == pytest.approx({"conv6xl": 2.3, "conve2e": 1.9}.get(name, 1.2), abs=0.12)
     loss = class_loss(network, few["audio"], few["classes"], front=network.front, batch=4)
     same_batch = lambda _, fraction: loss(np.random.default_rng(0), fraction)  # noqa: E731
-    assert_falls(train(network, same_batch, Plan(steps=4, learning_rate=0.02)).losses)
+    assert_falls(train(network, same_batch, Plan(steps=6, learning_rate=0.02)).losses)
     assert_onnx_agrees(network, {"input": network.front(tensor(few["audio"]))})
 
 
@@ -45,7 +45,7 @@ def test_a_baseline_learns_and_exports(fit, depth, classed):
     vectors = predict(fit(tensor(classed["audio"]), 24), classed["audio"])
     network = dense_net(depth, 24)
     loss = class_loss(network, vectors[:4], classed["classes"][:4], batch=8)
-    assert_falls(train(network, loss, Plan(steps=6, learning_rate=0.1)).losses, by=0.02)
+    assert_falls(train(network, loss, Plan(steps=6, learning_rate=0.1)).losses)
     assert_onnx_agrees(network, {"input": tensor(vectors)})
 
 
@@ -80,7 +80,7 @@ def test_a_duo_schedule_learns_and_exports(variant, schedule):
         network, variant, schedules.SCHEDULES[schedule], (own, recorded(2)), batch=4
     )
     after_the_ramp = lambda *_: loss(np.random.default_rng(0), 1.0)  # noqa: E731
-    assert_falls(train(network, after_the_ramp, Plan(steps=8, learning_rate=0.03)).losses, by=0.02)
+    assert_falls(train(network, after_the_ramp, Plan(steps=24, learning_rate=0.01)).losses)
     inputs = {"frames": mel_frames(tensor(own["audio"])), "pitch": tensor(own["pitch"])}
     assert_onnx_agrees(network, inputs, ("knobs", "curves"))
 

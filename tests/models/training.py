@@ -7,9 +7,10 @@ import torch
 from models.training.export import export_onnx
 
 
-def assert_falls(losses, *, by=0.05):
+def assert_falls(losses):
+    """By 5%. Train for twice that on any seed, since processors round differently."""
     edge = max(1, len(losses) // 4)
-    assert np.mean(losses[-edge:]) < (1 - by) * np.mean(losses[:edge])
+    assert np.mean(losses[-edge:]) < 0.95 * np.mean(losses[:edge])
 
 
 def assert_onnx_agrees(network, inputs, outputs=("output",)):
