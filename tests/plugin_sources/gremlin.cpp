@@ -106,7 +106,7 @@ private:
             while (values[kMood] == kHang) sleep(1);
             poisoned |= values[kMood] == kPoison;  // NaN from now on, whatever the mood
             voice.held = voice.rising = true;
-            voice.lag = 0.25f + 0.02f * std::rand() / float(RAND_MAX);  // wider misleads listening
+            voice.lag = std::rand() / float(RAND_MAX);
             voice.velocity = data[2] / 127.f;
         } else if (kind == 0x80 || kind == 0x90) {
             voice.pedalled = memory.pedal;

@@ -33,9 +33,7 @@ def test_jobs_are_found_without_names_and_through_random_phase(quirky):
     profile, names = quirky.fitter.profile, list(quirky.knobs.index)
     jobs = {"cutoff": "p0", "attack": "p1", "decay": "p2", "sustain": "p3", "release": "p4"}
     jobs |= {"volume": "p8", "tuning": "p9", "octave": "p12"}
-    found = {curve.job: names[curve.column] for curve in profile.curves}
-    assert found.items() <= jobs.items()
-    assert jobs.keys() - found.keys() <= {"cutoff", "volume"}  # random phase often hides these
+    assert {curve.job: names[curve.column] for curve in profile.curves} == jobs
 
 
 def test_a_knob_that_hides_its_steps_is_searched_in_steps(quirky):
