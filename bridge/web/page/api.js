@@ -20,6 +20,7 @@ export async function request(path, body, method = body === undefined ? "GET" : 
 export const json = async (path, body, method) => (await request(path, body, method)).json();
 export const socketAddress = (path) => `ws://${location.host}/api/${path}`;
 
+/** Saves the answer as a file. Gives what the server found amiss with it, if anything. */
 export async function download(path, body) {
   const response = await request(path, body);
   const link = document.createElement("a");
@@ -27,4 +28,5 @@ export async function download(path, body) {
   link.href = URL.createObjectURL(await response.blob());
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+  return decodeURIComponent(response.headers.get("Patchbridge-Warning") ?? "");
 }

@@ -15,6 +15,7 @@ from bridge.wording import printable
 from presets import plugin_state
 from synth_backends.core.errors import UsageError
 from synth_backends.core.installation import PLUGIN
+from synth_backends.core.notices import collected_warnings
 from synth_backends.hosted.plugins.bundles import standard_folders
 
 router = APIRouter()
@@ -23,9 +24,13 @@ Tempo = Annotated[float | None, Query(ge=10, le=999)]
 
 @router.post("/takes/{take_id}/download")
 def download(take: TheTake, asked: Download) -> Response:
-    name, content = downloaded(take, asked)
+    with collected_warnings() as warnings:
+        name, content = downloaded(take, asked)
     disposition = f"attachment; filename*=UTF-8''{quote(printable(name), safe='')}"
-    return Response(content, 200, {"Content-Disposition": disposition}, "application/octet-stream")
+    headers = {"Content-Disposition": disposition}
+    if warnings:
+        headers["Patchbridge-Warning"] = quote(printable(" ".join(warnings)))
+    return Response(content, 200, headers, "application/octet-stream")
 
 
 @router.get("/takes/{take_id}/files/{form}")

@@ -738,6 +738,15 @@ def test_two_tabs_add_to_each_others_edits_and_those_of_release_0_1_0(match, bro
     expect(slider(match, "Movement")).to_have_attribute("aria-valuetext", "+100%")
 
 
+def test_what_is_amiss_with_an_export_is_shown(page, tmp_path):
+    faint = choose_synth(str(gremlin_vst3())).default_patch().turned({"master_volume": 0.01})
+    save_patch(replace(faint, name="Zu leise für uns"), tmp_path / "a.patch.json")
+    drop(page, tmp_path / "a.patch.json")
+    expect(page.locator("#name")).to_have_text("Zu leise für uns")
+    assert downloaded(page, "VST3 preset", tmp_path).suffix == ".vstpreset"
+    expect(page.locator("#problem")).to_contain_text("für uns.vstpreset: the preset peaks at -4")
+
+
 def test_patches_presets_and_midi_files_open(page, clip, tmp_path):
     drop(page, export_patch(load_patch("wide-lead"), "vstpreset", tmp_path))
     expect(page.locator("#name")).to_have_text("Wide Lead")

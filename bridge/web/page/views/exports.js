@@ -24,10 +24,11 @@ function formsOf({ notes, formats, format_titles: titles, format_endings: ending
 
 /** A button that downloads `form`, and that can be dragged out as that file. */
 function source(form, [title, ending], attributes, ...parts) {
-  const onclick = busyWith(`Exporting ${title}`, () => {
+  const onclick = busyWith(`Exporting ${title}`, async () => {
     $("#exports").hidePopover();
     const asked = { form, params: state.params, dry: $("#dry").checked, bpm: $("#bpm").valueAsNumber || undefined };
-    return download(`takes/${state.take.id}/download`, asked);
+    const warning = await download(`takes/${state.take.id}/download`, asked);
+    if (warning) set({ problem: warning });
   });
   const ondragstart = ({ dataTransfer }) => {
     const name = (ownRow() ?? state.take).name.replace(/[<>:"/\\|?*]/g, "_").slice(0, 120) + ending;
