@@ -1,12 +1,13 @@
 """Fits the DX7 to a note, by way of a match on `fm`."""
 
+import math
 from types import MappingProxyType
 
 import numpy as np
 
-from synth_backends.core.audio import gain_of
+from synth_backends.core.audio import db_of, gain_of
 from synth_backends.core.fitter import Fitter, Limits
-from synth_backends.core.knobs import Params
+from synth_backends.core.knobs import LEVEL, Params
 from synth_backends.core.note_analysis import NoteAnalysis
 from synth_backends.core.patch import Patch
 from synth_backends.hosted.dx7 import guessing, units
@@ -16,6 +17,10 @@ from synth_backends.hosted.dx7.knobs import KNOBS, OPERATORS
 from synth_backends.hosted.dx7.random_voice import random_voice
 
 _SLOWEST_RELEASE = 28
+_LOWEST_LEVEL_DB = -6.5
+"""A finished patch peaks near -9 dBFS. With `level_db` no lower, the bare voice cannot clip."""
+_STEPS_PER_FEEDBACK = 8
+"""So many steps of an operator's output do as much to its feedback as one step of that."""
 _STEADY_PITCH = {k.name: k.default for k in KNOBS if k.name.startswith("pitch_")}
 
 
@@ -56,16 +61,21 @@ class Dx7Fitter(Fitter):
         return Patch(self.synth.name, random_voice(rng))
 
     def levelled(self, patch: Patch, gain: float) -> Patch:
-        """A voice stores no volume, so its carriers go to the top, unless one feeds back."""
+        """A voice stores no volume, so its carriers go as high as they can without clipping."""
         algorithm = ALGORITHMS[str(patch.params["algorithm"])]
         carriers = [op for op in algorithm.carriers if patch.number(f"op{op}_output")]
         outputs = {op: round(patch.number(f"op{op}_output")) for op in carriers}
-        loops = algorithm.feedback_from in carriers and patch.number("feedback")
-        room = 0 if loops else 99 - max(outputs.values(), default=99)
+        headroom_db = patch.number(LEVEL.name) + db_of(gain) - _LOWEST_LEVEL_DB
+        room = min(99 - max(outputs.values(), default=99), math.floor(headroom_db / STEP_DB))
         raised: Params = {}
+        feedback = round(patch.number("feedback"))
+        if feedback and algorithm.feedback_from in carriers:
+            steps = min(room // _STEPS_PER_FEEDBACK, feedback - 1)
+            if feedback - steps <= KNOBS["feedback"].high:
+                room, raised["feedback"] = steps * _STEPS_PER_FEEDBACK, feedback - steps
         for op, output in outputs.items():
             rate, peak = round(patch.number(f"op{op}_rate1")), patch.number(f"op{op}_level1")
             peak += output - 99
-            raised[f"op{op}_output"] = output + room
+            raised[f"op{op}_output"] = max(output + room, 0)
             raised[f"op{op}_rate1"] = same_attack(rate, peak, peak + room)
         return super().levelled(patch.turned(raised), gain / gain_of(room * STEP_DB))

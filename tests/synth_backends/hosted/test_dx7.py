@@ -148,6 +148,6 @@ def test_raising_a_quiet_voice_keeps_its_attack_time(output):
         return np.argmax(np.abs(sound) > 0.9 * np.abs(sound).max()) / 44_100
 
     quiet = DX7.default_patch().turned({"op1_output": output, "op1_rate1": 35})
-    raised = DX7.fitter.levelled(quiet, 1.0)
+    raised = DX7.fitter.levelled(quiet, 100.0)
     assert raised.params["op1_output"] == 99
     assert rise_s(raised) == pytest.approx(rise_s(quiet), rel=0.15)

@@ -77,12 +77,23 @@ def test_guesses_and_mutations_are_valid_patches(name, one_note):
         assert all(synth.knobs[knob].searched for knob in synth.fitter.audible_knobs(patch))
 
 
+@pytest.mark.parametrize("feedback", [0, 4])
+def test_a_matched_voice_does_not_clip_without_its_level_knob(feedback, one_note):
+    dx7 = get_synth("dx7")
+    knobs = {f"op{op}_output": 99 for op in range(1, 7)} | {"algorithm": "32", "feedback": feedback}
+    start = dx7.default_patch().turned(knobs | {"op6_coarse": 2, "level_db": -24})
+    options = MatchOptions(synth="dx7", evals=0, start_from=start, workers=1, notes=one_note.notes)
+    found = match(dx7.render(start, one_note), options)
+    bare = dx7.render(found.patch.turned({"level_db": 0}), one_note)
+    assert 0.3 < np.abs(bare.samples).max() < 1 and found.error_db < 0.3
+
+
 def test_levelling_that_would_change_the_tone_is_left_to_the_level_knob(monkeypatch):
     dx7 = get_synth("dx7")
     start = dx7.default_patch().turned({"op1_output": 70})
     clip = dx7.render(start, Performance((Note(57, hold=0.4),), 22_050, 44_100))
     options = MatchOptions(synth="dx7", evals=0, start_from=start, workers=1)
-    assert match(clip, options).patch.params["op1_output"] == 99
+    assert match(clip, options).patch.params["op1_output"] > 90
     monkeypatch.setattr(type(dx7.fitter), "levelled", lambda _, p, __: p.turned({"op2_output": 90}))
     kept = match(clip, options).patch
     assert (kept.params["op1_output"], kept.params["op2_output"]) == (70, 0)
