@@ -37,8 +37,8 @@ def hexter_vst3(*, scrambled: bool = False, programs: bool = False) -> Path:
 def gremlin_vst3(flaw: str = "") -> Path:
     """A small synth whose `mood` knob makes it crash, hang, go silent or give NaN.
 
-    `flaw` builds one that always misbehaves: LEAKS, LEAKS_FOR_EVER, CRASHES_ON_LOAD, FRAGILE
-    or QUIRKY.
+    `flaw` builds one that always misbehaves: LEAKS, LEAKS_FOR_EVER, CRASHES_ON_LOAD, FRAGILE,
+    QUIRKY or DRIFTING.
     """
     name = "Gremlin" + flaw.title().replace("_", "")
     return _build(name, "gremlin.cpp", 1, _id(name), *[f"-D{flaw}"] * bool(flaw))

@@ -58,7 +58,7 @@ class DelegatedSearch:
         for found in space.synth.fitter.search(request):
             timing = Timing(found.start_s, found.end_s, found.keys)
             scored = scorer.best_of(space, found.patch, space.positions(found.patch)[None], timing)
-            if not self.leaders or scored.loss < _LATER_WINS * record + 0.02:
+            if not (self.leaders and found.repeats) or scored.loss < _LATER_WINS * record + 0.02:
                 self.leaders, record = [scored], min(record, scored.loss)
             self.evaluations = found.evaluations
             yield self.leaders

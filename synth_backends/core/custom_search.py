@@ -38,13 +38,17 @@ class SearchRequest:
 
 @dataclass(frozen=True, eq=False)
 class SearchResult:
-    """The best patch so far, with what is added to its notes' start, end and key."""
+    """The best patch so far, with what is added to its notes' start, end and key.
+
+    Unless it `repeats`, its takes differ, and one take cannot say how good it is.
+    """
 
     patch: Patch
     start_s: float
     end_s: float
     keys: int
     evaluations: int
+    repeats: bool = True
 
 
 class SearchingFitter(Fitter, ABC):

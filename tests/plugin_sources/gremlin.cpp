@@ -4,16 +4,28 @@
 // survive a reset), LEAKS_FOR_EVER (they even survive a new instance), CRASHES_ON_LOAD,
 // FRAGILE (a high cutoff crashes it), or QUIRKY. That one has knobs without names, opens an octave
 // up, starts its oscillators at random phases, takes controller 74 for its cutoff, and has a drive
-// that its presets do not store.
+// that its presets do not store. DRIFTING is QUIRKY with three detuned oscillators at free phases,
+// a hiss, and a pitch and a cutoff that are a little off in each note.
 #include <unistd.h>
 
 #include <cmath>
 #include <cstdio>
 #include <cstdlib>
+#include <random>
 
 #include "DistrhoPlugin.hpp"
 
+#ifdef DRIFTING
+#define QUIRKY
+#endif
+
 START_NAMESPACE_DISTRHO
+
+// From 0 to 1, and other in each process.
+static float chance() {
+    static std::minstd_rand dice{std::random_device{}()};
+    return dice() / float(dice.max());
+}
 
 enum { kCutoff, kAttack, kDecay, kSustain, kRelease, kWave, kMood, kPlacebo, kVolume, kTune,
        kProgram, kBypass,
@@ -43,7 +55,8 @@ static const Spec kSpecs[kCount] = {
 #endif
 };
 
-struct Voice { bool held, pedalled, rising; float phase, lag, level, smooth, velocity; };
+struct Voice { bool held, pedalled, rising; float phase, lag, level, smooth, velocity,
+                                                 flat, sharp, drift; };
 struct Memory { Voice voices[128]; float bend; bool pedal; };
 
 class Gremlin : public Plugin {
@@ -106,7 +119,11 @@ private:
             while (values[kMood] == kHang) sleep(1);
             poisoned |= values[kMood] == kPoison;  // NaN from now on, whatever the mood
             voice.held = voice.rising = true;
-            voice.lag = std::rand() / float(RAND_MAX);
+            voice.lag = chance();
+#ifdef DRIFTING
+            voice.phase = chance(), voice.flat = chance(), voice.sharp = chance();
+            voice.drift = 2 * chance() - 1;
+#endif
             voice.velocity = data[2] / 127.f;
         } else if (kind == 0x80 || kind == 0x90) {
             voice.pedalled = memory.pedal;
@@ -123,6 +140,13 @@ private:
         }
     }
 
+    float advance(float& phase, float step) const {
+        phase += step - std::floor(phase + step);
+        return values[kWave] == 0 ? 2 * phase - 1
+            : values[kWave] == 1 ? (phase < 0.5f ? 1 : -1)
+            : std::sin(2 * M_PI * phase);
+    }
+
     void play(int key, float* out, uint32_t frames) {
         Voice& voice = memory.voices[key];
         const bool down = voice.held || voice.pedalled;
@@ -132,16 +156,17 @@ private:
 #ifdef QUIRKY
         semitones += 12 * (std::floor(2.999f * values[kRange]) - 1);
 #endif
-        const float step = 440 * std::exp2(semitones / 12) / rate;
-        const float follow = 1 - std::exp(-2 * M_PI * values[kCutoff] / rate);
+        const float step = 440 * std::exp2((semitones + 0.06f * voice.drift) / 12) / rate;
+        const float follow = 1 - std::exp(-2 * M_PI * values[kCutoff] * (1 + voice.drift / 10) / rate);
         for (uint32_t i = 0; i < frames; ++i) {
             if (!down) voice.level -= voice.level * 5 * perMs / values[kRelease];
             else if (voice.rising) voice.rising = (voice.level += perMs / values[kAttack]) < 1;
             else voice.level += (values[kSustain] - voice.level) * 5 * perMs / values[kDecay];
-            voice.phase += step - std::floor(voice.phase + step);
-            float wave = values[kWave] == 0 ? 2 * voice.phase - 1
-                : values[kWave] == 1 ? (voice.phase < 0.5f ? 1 : -1)
-                : std::sin(2 * M_PI * voice.phase);
+            float wave = advance(voice.phase, step);
+#ifdef DRIFTING
+            wave += advance(voice.flat, 0.994f * step) + advance(voice.sharp, 1.007f * step);
+            wave = wave / 2 + 0.1f * (chance() - 0.5f);
+#endif
 #ifdef QUIRKY
             wave += 0.3f * (2 * std::fmod(voice.phase + voice.lag, 1.f) - 1);
             wave += values[kDrive] * (std::sin(9 * wave) - wave);

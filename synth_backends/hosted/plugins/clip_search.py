@@ -7,10 +7,12 @@ from itertools import chain, islice
 
 import numpy as np
 
+from synth_backends.analysis.stft import frame_power
 from synth_backends.core.audio import Array
 from synth_backends.core.custom_search import SearchRequest, SearchResult
 from synth_backends.core.errors import PatchbridgeError
 from synth_backends.core.knobs import LEVEL
+from synth_backends.core.note_analysis import Excerpt
 from synth_backends.core.patch import Patch
 from synth_backends.hosted.plugins.batches import BatchRenderer
 from synth_backends.hosted.plugins.from_subtractive import ENVELOPE, FILTER, VIBRATO
@@ -35,10 +37,18 @@ _QUIETEST_DB, _LOUDEST_DB = -21.0, -2.0
 """A peak outside these, after the plugin's own volume has done what it can, is priced."""
 _LEVEL_PRICE, _MOST_LEVEL_PRICE = 0.2, 2.5
 _SECTION_PRICE_DB = 0.05
-_HEAD_S = 1.3
-"""A long note is first matched on so much of its start."""
+_HEADS = ((0.4, 0.3), (1.3, 0.5))
+"""A note is first matched on so many seconds after its attack, until that share of the budget.
+They render sooner, and in them a beat or an LFO at a slightly wrong rate is not yet out of step."""
 _REPORT_SHARE = 0.04
 _PRESETS_FIRST, _MOST_DONORS = 96, 300
+
+
+def _attack_s(excerpt: Excerpt) -> float:
+    """Until the note is within 9 dB of its loudest."""
+    audio, hop = excerpt.audio, excerpt.audio.rate // 100
+    power = frame_power(audio.mono, 2 * hop, hop)
+    return max(int(np.argmax(power >= power.max() / 8)) / 100 - excerpt.note.start, 0)
 
 
 class ClipSearch:
@@ -126,12 +136,16 @@ class ClipSearch:
 
         longest_s = max(e.audio.seconds - e.note.start for e in excerpts)
         exact = (scorer(longest_s, 3.0), 1.0)
-        if longest_s < 1.8 * _HEAD_S:
-            return [(scorer(longest_s, 1.0), 0.85), exact]
-        whole = (scorer(longest_s, 1.4), 0.85)
+        whole = (scorer(longest_s, 1.0 if longest_s < 2.3 else 1.4), 0.85)
         if request.refining or request.evaluations == 0:
             return [whole, exact]
-        return [(scorer(_HEAD_S, 0.8), 0.35), whole, exact]
+        attack_s = max(map(_attack_s, excerpts))
+        heads = ((attack_s + seconds, until) for seconds, until in _HEADS)
+        return [
+            *((scorer(s, 0.7), until) for s, until in heads if 1.8 * s < longest_s),
+            whole,
+            exact,
+        ]
 
     def _start(self, patch: Patch, keys: int) -> Start:
         return state_of(patch), played(self._panel.row_of(patch), keys)
@@ -188,4 +202,4 @@ class ClipSearch:
         data = {STATE: base64.b64encode(leader.state).decode()} if leader.state else {}
         patch = self._panel.patch_at(row, data)
         start_s, end_s, keys = playing_of(leader.best.row)
-        return SearchResult(patch, start_s, end_s, keys, evaluations)
+        return SearchResult(patch, start_s, end_s, keys, evaluations, repeats=not leader.noisy)

@@ -8,13 +8,14 @@ from synth_backends.core.audio import Array, db_of, engine_rate
 from synth_backends.core.errors import PatchbridgeError
 from synth_backends.core.notes import Note, Performance
 from synth_backends.core.patch import Patch
-from synth_backends.hosted.plugins.cells import distance_db
+from synth_backends.hosted.plugins.cells import Grid
 from synth_backends.hosted.plugins.midi import MidiSequence, sequence_of
 from synth_backends.hosted.plugins.panel import Panel
 from synth_backends.hosted.plugins.presets import state_of
 from synth_backends.hosted.plugins.renderer import Renderer
 
-_SAME_DB, _SPREADS = 0.3, 1.5
+_SAME_DB = 0.3
+_TAKES, _SHUFFLES, _FALSE_ALARMS = 10, 4000, 0.001
 _QUIETEST_DB, _SILENCE_DB = -24.0, -90.0
 _LONGEST_S = 4.0
 _ONE_NOTE = Performance((Note(60, hold=1.0),), 66_150, 44_100)
@@ -25,28 +26,24 @@ def faults_of(preset: bytes, patch: Patch, panel: Panel, renderer: Renderer) -> 
     """What is wrong with the preset in a new process, each worded to follow "The preset"."""
     sequence, values = _first_notes(patch), panel.values_of(patch.params)
 
-    def take() -> Array:
-        arguments = (state_of(patch), values, sequence)
-        mono: Array = renderer.ask("render", *arguments, new=True).mean(axis=0)
-        return mono
-
-    try:
-        sound, loaded = renderer.ask("play_preset", preset, sequence, new=True)
-        wanted = take()
-    except PatchbridgeError:
-        return ["could not be checked: the plugin failed while it played it."]
-    if not np.isfinite(sound).all():
-        return ["makes the plugin give NaN instead of sound."]
+    for count in (1, _TAKES):  # more, if it may be that no two takes of the patch are alike either
+        try:
+            sounds, loaded = renderer.ask("play_preset", preset, sequence, count, new=True)
+            wanted = renderer.ask("takes", state_of(patch), values, sequence, count, new=True)
+        except PatchbridgeError:
+            return ["could not be checked: the plugin failed while it played it."]
+        if not np.isfinite(sounds).all():
+            return ["makes the plugin give NaN instead of sound."]
+        error_db = gap_db(wanted.mean(axis=1), sounds.mean(axis=1), sequence.rate)
+        if error_db <= _SAME_DB:
+            break
     found = []
-    error_db = distance_db(wanted, sound.mean(axis=0), sequence.rate)
-    if error_db > _SAME_DB:  # unless no two takes of the patch are alike either
-        spread_db = max(distance_db(wanted, take(), sequence.rate) for _ in range(2))
-        if error_db > _SAME_DB + _SPREADS * spread_db:
-            found.append(
-                f"sounds {error_db:.1f} dB off the patch in a new instance. "
-                + _advice(panel, values, loaded)
-            )
-    peak_db = db_of(max(float(np.abs(sound).max()), 1e-9))
+    if error_db > _SAME_DB:
+        found.append(
+            f"sounds {error_db:.1f} dB off the patch in a new instance. "
+            + _advice(panel, values, loaded)
+        )
+    peak_db = db_of(max(float(np.abs(sounds).max()), 1e-9))
     if peak_db < _SILENCE_DB:
         found.append("is silent.")
     elif not _QUIETEST_DB <= peak_db <= 0:
@@ -55,6 +52,26 @@ def faults_of(preset: bytes, patch: Patch, panel: Panel, renderer: Renderer) -> 
             f"Turn its track {'down' if peak_db > 0 else 'up'}."
         )
     return found
+
+
+def gap_db(takes: Array, others: Array, rate: int) -> float:
+    """The `mel_db` between two equally large sets of mono takes, less that within each set.
+
+    This is their energy distance. It is 0 if shuffling the takes gives as much by chance.
+    """
+    grid, count = Grid(takes.shape[1], rate, density=8), len(takes)
+    cells = grid.cells(np.vstack([takes, others]))
+    if count == 1:
+        return grid.error_db(*cells)
+    loudest = cells[:count].max(axis=0)
+    cells, weights = np.maximum(cells, grid.floors(loudest)), grid.weights(loudest)
+    apart = np.array([np.abs(cells - each) @ weights for each in cells], float)
+    sides = np.tile(np.repeat([1, -1], count), (_SHUFFLES, 1))
+    sides[1:] = np.random.default_rng(0).permuted(sides[1:], axis=1)
+    excess = np.einsum("sa,ab,sb->s", sides, apart, sides)  # within the sets, less between them
+    between, within = (apart.sum() - excess) / 2, (apart.sum() + excess) / 2
+    gaps = between / (2 * count**2) - within / (2 * count * (count - 1))
+    return float(gaps[0]) if np.mean(gaps[1:] >= gaps[0]) < _FALSE_ALARMS else 0.0
 
 
 def _first_notes(patch: Patch) -> MidiSequence:

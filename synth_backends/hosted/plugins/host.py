@@ -211,12 +211,18 @@ class Host:
         self._open()
         return self.save(state, values)
 
-    def play_preset(self, preset: bytes, sequence: MidiSequence) -> tuple[Array, Array]:
-        """The sound and the values of a preset that is loaded with no knob turned afterwards."""
+    def takes(
+        self, state: bytes | None, values: Array, sequence: MidiSequence, count: int
+    ) -> Array:
+        """Shaped (count, channels, frames)."""
+        return np.array([self.render(state, values, sequence) for _ in range(count)])
+
+    def play_preset(self, preset: bytes, sequence: MidiSequence, count: int) -> tuple[Array, Array]:
+        """`takes` and the values of a preset that is loaded with no knob turned afterwards."""
         self._rate = sequence.rate
         self._load_state(preset)
         values = self._values.copy()
-        return self.render(preset, values, sequence), values
+        return self.takes(preset, values, sequence, count), values
 
     def automatable(self) -> list[bool]:
         return [bool(parameter.is_automatable) for parameter in self._parameters]

@@ -20,6 +20,7 @@ _RATE, _SECONDS, _WINDOW = 44_100, 0.6, 8192
 _STEP, _WIDEST = 0.05, 48
 _PITCHES = np.arange(16, 130, _STEP)
 _QUARTER = 0.25
+_TAKES, _ALIKE = 12, 0.02
 _PASSED_ON: tuple[ControlKind, ...] = ("sustain", "mod_wheel", "aftertouch")
 
 
@@ -60,13 +61,21 @@ def on_the_wheel(performance: Performance, response: Callable[[], MidiResponse])
 def measured_response(play: Play, pitch: float) -> MidiResponse:
     """For the sound that `play` makes at `pitch`. The bend range is often a knob of the patch."""
 
-    def heard(*controls: Control) -> Array:
+    def take(*controls: Control) -> Array:
         note = Note(float(round(pitch)), 100, 0.1, _SECONDS)  # once the control has glided there
         sound = play(Performance((note,), round(_SECONDS * _RATE), _RATE, controls=controls))
         power: Array = stft_power(sound, _WINDOW, _WINDOW // 4).mean(axis=0) + 1e-20
         return power
 
-    plain = heard()
+    first, *again = (take() for _ in range(3))
+    repeats = all(np.abs(each - first).sum() < _ALIKE * first.sum() for each in again)
+
+    def heard(*controls: Control) -> Array:
+        """Random phase moves one take's level and tone, but not the mean power of many."""
+        power: Array = np.mean([take(*controls) for _ in range(1 if repeats else _TAKES)], axis=0)
+        return power
+
+    plain = first if repeats else heard()
     follows = set(_PASSED_ON)
     if bend_range := _bend_range(
         plain, lambda wheel: heard(Control(0, "bend", wheel * BEND_RANGE))

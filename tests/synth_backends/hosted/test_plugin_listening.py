@@ -5,8 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from synth_backends.hosted.plugins.listening.curves import curve_through
+from synth_backends.core.knobs import Knob
+from synth_backends.hosted.plugins.listening.bench import Bench
+from synth_backends.hosted.plugins.listening.curves import Trials, curve_through
+from synth_backends.hosted.plugins.listening.pitch import pitch_curves
 from synth_backends.hosted.plugins.listening.vibrato import swings
+from synth_backends.hosted.plugins.profile import AudibleKnob
 from synth_backends.hosted.plugins.roles import hint_of
 
 
@@ -34,6 +38,29 @@ def test_jobs_are_found_without_names_and_through_random_phase(quirky):
     jobs = {"cutoff": "p0", "attack": "p1", "decay": "p2", "sustain": "p3", "release": "p4"}
     jobs |= {"volume": "p8", "tuning": "p9", "octave": "p12"}
     assert {curve.job: names[curve.column] for curve in profile.curves} == jobs
+
+
+def test_curves_stay_true_through_random_phase(quirky):
+    curve = quirky.fitter.profile.curve
+    assert curve("volume").amount(1) - curve("volume").amount(0.25) == pytest.approx(12, abs=3)
+    assert curve("release").amount(0.5) == pytest.approx(1.0 * 6.9 / 5, rel=0.1)
+    assert curve("tuning").amount(0.75) == pytest.approx(50, abs=2)
+
+
+def test_a_smooth_knob_of_two_octaves_is_a_tuning_and_not_an_octave():
+    class Saws(Bench):
+        """One knob, from an octave down to an octave up."""
+
+        def __init__(self):
+            self.knobs, self.names, self.takes = [Knob("p0", "other", 0.5)], ["P0"], 1
+            self.low, self.high = np.zeros(1), np.ones(1)
+
+        def play(self, rows, digest, **_):
+            return digest((110 * 4**rows * np.arange(22_050) / 44_100) % 1 - 0.5)
+
+    knobs = [AudibleKnob(0, 9.0, True, (), (0, 1), (1, 1))]
+    (curve,) = pitch_curves(Trials(Saws(), np.array([0.5]), knobs), knobs, [])
+    assert curve.job == "tuning" and curve.amount(0.5125) == pytest.approx(30, abs=1)
 
 
 def test_a_knob_that_hides_its_steps_is_searched_in_steps(quirky):

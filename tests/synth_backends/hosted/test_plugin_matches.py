@@ -13,6 +13,7 @@ from synth_backends.core.audio import db_of
 from synth_backends.core.errors import PatchbridgeError
 from synth_backends.core.notes import Control
 from synth_backends.hosted.plugins import catalog, named_plugin
+from synth_backends.hosted.plugins.export_check import gap_db
 
 
 @pytest.fixture
@@ -81,6 +82,23 @@ def test_an_export_that_lacks_a_knob_says_so(quirky, one_note, tmp_path, told):
     assert export_patch(patch, "vstpreset", tmp_path / "a.vstpreset").exists()
     (sentence,) = told
     assert sentence.startswith("a.vstpreset: the preset sounds ") and "set p13 to 1" in sentence
+
+
+def test_takes_that_differ_by_chance_are_told_from_those_of_another_sound():
+    rng, times = np.random.default_rng(0), np.arange(11_025) / 44_100
+
+    def unison(gain=1.0):
+        cycles = np.array([[219], [220], [221.5]]) * times + rng.random((10, 3, 1))
+        return gain * (cycles % 1 - 0.5).sum(axis=1)
+
+    assert gap_db(unison()[:1], unison()[:1], 44_100) > 2
+    assert [gap_db(unison(), unison(), 44_100) for _ in range(5)] == [0] * 5
+    assert gap_db(unison(), unison(0.7), 44_100) > 0.3
+
+
+def test_an_export_is_not_blamed_for_random_phase(quirky, one_note, tmp_path, told):
+    export_patch(replace(quirky.default_patch(), performance=one_note), "vstpreset", tmp_path)
+    assert not told
 
 
 def test_an_export_that_is_right_but_faint_says_only_that(gremlin, tmp_path, monkeypatch):

@@ -22,7 +22,7 @@ _RENDER_OVERHEAD_S = 0.001
 class Bench:
     """`low` and `high` are how far each knob may go. `keys` is added to every note.
 
-    Of so many `takes`, the loudest is kept: the one whose random phases agree most.
+    A measurement is the mean of so many `takes`.
     """
 
     def __init__(self, batches: BatchRenderer, findings: Findings) -> None:
@@ -81,12 +81,7 @@ class Bench:
         sequence = sequence_of(Performance((note,), round(length_s * RATE), RATE))
 
         def work(piece: Array) -> Array:
-            sounds = self.batches.sounds(state, rows[piece], sequence)
-            for _ in range(self.takes - 1):
-                other = self.batches.sounds(state, rows[piece], sequence)
-                louder = np.square(other).sum(axis=1) > np.square(sounds).sum(axis=1)
-                sounds[louder] = other[louder]
-            return digest(sounds)
+            return digest(self.batches.sounds(state, rows[piece], sequence))
 
         parts = self.batches.each(work, self.batches.pieces(np.arange(len(rows))))
         self.count(len(rows))

@@ -6,27 +6,37 @@ import numpy as np
 
 from synth_backends.core.audio import Array
 from synth_backends.hosted.plugins.listening.bench import Bench
+from synth_backends.hosted.plugins.listening.mean_take import MeanTake, hear, mean_of
 from synth_backends.hosted.plugins.profile import UNITS, AudibleKnob, Curve, Job
 from synth_backends.hosted.plugins.roles import Role, hint_of
 
 PLACES = np.linspace(0, 1, 13)
 _FEWEST_POINTS = 3
 _CANDIDATES = 4
+_CONTROLS = 4
 
 
 class Trials:
-    """The sounds of `row`, and of it with each knob turned to a few far places."""
+    """The sounds of `row`, and of it with each knob turned to a few far places.
+
+    `controls` are trials in which nothing was turned. They show what chance alone does.
+    """
 
     def __init__(self, bench: Bench, row: Array, knobs: Sequence[AudibleKnob]) -> None:
         self.bench, self.row = bench, row
         turns = [(k.column, place) for k in knobs for place in _far_places(k, row[k.column])]
-        rows = [row, *(bench.turned(row, column, [place])[0] for column, place in turns)]
-        self.plain, *sounds = bench.play(np.array(rows))
+        rows = [bench.turned(row, column, [place])[0] for column, place in turns]
+        self.controls = hear(bench, np.tile(row, (_CONTROLS if bench.takes > 1 else 1, 1)))
+        self.plain, sounds = mean_of(self.controls), hear(bench, np.array(rows))
         self.turns = [(*turn, sound) for turn, sound in zip(turns, sounds, strict=True)]
         self.smooth = {knob.column for knob in knobs if not knob.stepped or len(knob.places) > 9}
 
+    def chance(self, measure: Callable[[MeanTake], float]) -> float:
+        """How large a `measure` of the change from `plain` may come out with nothing turned."""
+        return 2 * float(np.sqrt(np.mean([measure(control) ** 2 for control in self.controls])))
+
     def best(
-        self, score: Callable[[Array], float], hint: Role, taken: Iterable[int], least: float
+        self, score: Callable[[MeanTake], float], hint: Role, taken: Iterable[int], least: float
     ) -> list[int]:
         """The few knobs whose turn scores highest, and at least `least`."""
         scores: dict[int, float] = {}

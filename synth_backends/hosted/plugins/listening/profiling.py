@@ -18,6 +18,7 @@ from synth_backends.hosted.plugins.listening.bench import Bench
 from synth_backends.hosted.plugins.listening.curves import Trials
 from synth_backends.hosted.plugins.listening.envelope import EnvelopeFinder
 from synth_backends.hosted.plugins.listening.filter import FilterFinder
+from synth_backends.hosted.plugins.listening.mean_take import hear
 from synth_backends.hosted.plugins.listening.pitch import above_key, interval, pitch_curves
 from synth_backends.hosted.plugins.listening.reference import Reference, is_silent
 from synth_backends.hosted.plugins.listening.repeatability import repeatable_settings
@@ -37,7 +38,8 @@ _MOST_ON_TRIAL = 100
 _ASKED_AT_ONCE = 32
 _UNSURE_EFFECT_DB = 0.3
 _FEW_KNOBS = 150
-_MOST_TAKES, _UNLIKE_DB = 5, 0.5
+_TAKES_PER_DB, _MOST_TAKES = 5, 20
+"""A curve is measured on so many takes for each dB by which two takes differ."""
 _BUSY_PATCHES, _TELLING_DB = 4, 5.0
 _SAW_DB = 4.5
 """A plugin that comes no nearer to a saw has nothing on which to hear a filter."""
@@ -73,7 +75,8 @@ class _Listener:
         programs = [_with(p, _turned(np.array(p.positions), steady)) for p in programs]
         bare = [np.array(program.positions) for program in programs if not program.state]
 
-        renders = bench.affordable(300 + 40 * len(columns), 80)
+        bench.takes = init.takes
+        renders = bench.affordable((300 + 40 * len(columns)) * bench.takes, 80)
         bench.begin("which knobs are heard", 0.25, renders)
         survey.run(init, bare, renders)
         knobs = self._swept(survey.audible, columns, unsure=not init.repeats)
@@ -81,10 +84,11 @@ class _Listener:
         profile = Profile(tuple(knobs), tuple(init.row.tolist()))
         profile, saw_error_db = self._with_waves(profile, bare)
         spread_db = Reference(bench, np.array(profile.waves["saw"])).spread_db
-        bench.takes = max(bench.affordable(_MOST_TAKES, 0.1), 1) if spread_db > _UNLIKE_DB else 1
         has_saw = saw_error_db < _SAW_DB + spread_db
-        profile = self._with_curves(profile, [init.row, *survey.busy[:2]], has_saw=has_saw)
-        bench.takes = 1
+        profile = self._with_curves(
+            profile, [init.row, *survey.busy[:2]], spread_db, has_saw=has_saw
+        )
+        bench.takes = init.takes
         return replace(profile, programs=tuple(self._in_tune(p, profile) for p in programs))
 
     def _worth_hearing(self) -> list[int]:
@@ -125,8 +129,10 @@ class _Listener:
         """If random phase may have hidden some, those are kept as well."""
         bench = self._bench
         waiting = sorted(audible.values(), key=lambda s: -max(s.effect_db, 1) / (1 + abs(s.depth)))
-        renders = bench.affordable(60 * len(waiting), 50)
-        bench.begin("what each knob does", 0.4, min(renders, 30 * len(waiting)))
+        renders = bench.affordable(60 * len(waiting) * bench.takes, 50)
+        bench.begin(
+            "what each knob does", 0.4, min(renders, (20 + 10 * bench.takes) * len(waiting))
+        )
         until, knobs = bench.renders + renders, []
 
         def sweep(turn: AudibleTurn) -> AudibleKnob:
@@ -151,7 +157,7 @@ class _Listener:
         for row in busy if slight else ():
             reference = Reference(bench, row)
             rows = [bench.turned(row, k.column, [rng.choice(k.places)])[0] for k in slight]
-            for knob, cells in zip(slight, bench.cells(np.array(rows)), strict=True):
+            for knob, cells in zip(slight, reference.hear(np.array(rows)), strict=True):
                 change_db = 0 if is_silent(cells) else reference.change_db(cells)
                 effects[knob.column] += min(change_db, 2 * _TELLING_DB) / len(busy)
         knobs = [replace(k, effect_db=max(k.effect_db, round(effects[k.column], 3))) for k in knobs]
@@ -176,18 +182,20 @@ class _Listener:
     def _at_the_key(self, row: Array, knobs: Sequence[AudibleKnob]) -> Array:
         """If `row` sounds at another octave: turn a knob that mends it, or else move the keys."""
         bench = self._bench
-        sound = bench.play(row[None])[0]
+        (sound,) = hear(bench, row[None])
         if not (own := round(above_key(sound))) or own % 12:
             return row
         for knob in (k for k in knobs if k.at_once and k.stepped and k.effect_db > 5):
             rows = bench.turned(row, knob.column, list(knob.places))
-            for turned, other in zip(rows, bench.play(rows), strict=True):
+            for turned, other in zip(rows, hear(bench, rows), strict=True):
                 if abs(interval(other, sound) + own) < 0.1:
                     return np.array(turned)
         bench.keys = -own
         return row
 
-    def _with_curves(self, profile: Profile, others: list[Array], *, has_saw: bool) -> Profile:
+    def _with_curves(
+        self, profile: Profile, others: list[Array], spread_db: float, *, has_saw: bool
+    ) -> Profile:
         bench, saw = self._bench, np.array(profile.waves["saw"])
         space = Space(profile.knobs, np.array(profile.init), bench.low, bench.high)
 
@@ -197,7 +205,9 @@ class _Listener:
         audibility = audibility_in("saw")
         on_trial = sorted(profile.knobs, key=lambda knob: -audibility[knob.column])[:_MOST_ON_TRIAL]
         on_trial = [knob for knob in on_trial if audibility[knob.column]]
-        bench.begin("envelope, filter and pitch", 0.99, 400 + 6 * len(on_trial))
+        renders, takes = 400 + 6 * len(on_trial), min(1 + _TAKES_PER_DB * spread_db, _MOST_TAKES)
+        bench.takes = max(bench.affordable(renders * int(takes), 90) // renders, min(int(takes), 3))
+        bench.begin("envelope, filter and pitch", 0.99, renders * bench.takes)
         trials = Trials(bench, saw, on_trial)
         curves = pitch_curves(trials, on_trial, others)
         curves += EnvelopeFinder(trials, profile.knobs).curves(others, [c.column for c in curves])
@@ -213,7 +223,8 @@ class _Listener:
     def _in_tune(self, program: Program, profile: Profile) -> Program:
         """The program at the pitch of the key: by the octave knob, or else on other keys."""
         row, state = np.array(program.positions), base64.b64decode(program.state) or None
-        own = round(above_key(self._bench.play(row[None], state=state)[0])) - self._bench.keys
+        (sound,) = hear(self._bench, profile.with_amounts(row, {"tuning": 0})[None], state=state)
+        own = round(above_key(sound)) - self._bench.keys
         octave = profile.curve("octave")
         if octave and (moved := octave.shifted(row[octave.column], -own)) is not None:
             return _with(program, _turned(row, {octave.column: moved}))

@@ -180,7 +180,7 @@ class Survey:
         others = choices[np.abs(choices - here) > 1e-3][:3] if len(choices) else [(to + here) / 2]
         for place in (to, *others):
             turned = bench.turned(row, column, [place])
-            cells = bench.cells(turned)[0]
+            cells = reference.hear(turned)[0]
             if not is_silent(cells) and (place == to or reference.differs(turned[0])):
                 effect_db = reference.change_db(cells)
                 return AudibleTurn(column, row, float(place), effect_db, depth=0 if alone else -1)

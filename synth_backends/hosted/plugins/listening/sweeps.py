@@ -7,6 +7,7 @@ import numpy as np
 
 from synth_backends.core.audio import Array
 from synth_backends.hosted.plugins.listening.bench import Bench
+from synth_backends.hosted.plugins.listening.mean_take import hear
 from synth_backends.hosted.plugins.listening.pitch import harmonic_share, intervals
 from synth_backends.hosted.plugins.listening.reference import Reference, is_silent
 from synth_backends.hosted.plugins.listening.survey import AudibleTurn
@@ -77,12 +78,9 @@ class _Sweep:
 
     def at(self, places: Array) -> tuple[Array, Array]:
         """The cells, and the harmonic share, at each place."""
-        bench = self._bench
         if new := [place for place in places.tolist() if place not in self._heard]:
-            heard = bench.play(
-                bench.turned(self._row, self._column, new),
-                lambda sounds: np.column_stack([bench.grid.cells(sounds), harmonic_share(sounds)]),
-            )
+            rows = self._bench.turned(self._row, self._column, new)
+            heard = self.reference.hear(rows, harmonic_share)
             self._heard |= dict(zip(new, heard, strict=True))
         both = np.array([self._heard[place] for place in places.tolist()])
         return both[:, :-1], both[:, -1]
@@ -113,9 +111,9 @@ class _Sweep:
     def _pitch_steps(self) -> Array | float:
         """A position on each step, if the knob moves the whole sound by whole semitones."""
         bench = self._bench
-        plain = bench.play(self._row[None])[0]
+        (plain,) = hear(bench, self._row[None])
         for places in (_UNEVEN, np.linspace(0, 1, 65)):
-            shifts = intervals(bench.play(bench.turned(self._row, self._column, places)), plain)
+            shifts = intervals(hear(bench, bench.turned(self._row, self._column, places)), plain)
             places, shifts = places[np.isfinite(shifts)], shifts[np.isfinite(shifts)]
             if (
                 len(shifts) < 4

@@ -66,6 +66,8 @@ def bred(bench: Bench, space: Space, starts: Sequence[Array], renders: int) -> l
         parents = [*winners[rng.integers(len(winners), size=_PARENTS - 1)], rng.choice(donors)]
         rows = np.vstack([_children(space, parent, founders[0], donors, rng) for parent in parents])
         scores = losses(rows)
+        if bench.takes > 1 and (lucky := (scores < records).any(axis=1)).any():
+            scores[lucky] = np.maximum(scores[lucky], losses(rows[lucky]))  # the worse of two takes
         better = scores.min(axis=0) < records
         winners[better] = rows[scores.argmin(axis=0)[better]]
         records = np.minimum(records, scores.min(axis=0))

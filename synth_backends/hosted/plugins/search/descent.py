@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from synth_backends.core.audio import Array
+from synth_backends.hosted.plugins.search.retakes import pooled
 from synth_backends.hosted.plugins.search.scorer import FAILED, Budget, Candidate, Scorer
 from synth_backends.hosted.plugins.search.space import Space
 
@@ -26,7 +27,8 @@ class Trajectory:
 
     `slopes` (knobs, cells) is how the cells answer to the knobs in `columns`. For every column,
     `probes` is the turn that shows its slope, `unheard` how often turning it has done nothing, and
-    `tries` how often it has been turned far. `drop` is what the last descent gained.
+    `tries` how often it has been turned far. `drop` is what the last descent gained. It is
+    `noisy` if two takes of its patch were unlike.
     """
 
     state: bytes | None
@@ -40,6 +42,7 @@ class Trajectory:
     damping: float = 3.0
     drop: float = np.inf
     stale: int = 0
+    noisy: bool = False
 
     @classmethod
     def at(cls, state: bytes | None, heard: Candidate) -> "Trajectory":
@@ -87,7 +90,10 @@ def measure(
     if again.loss >= FAILED:
         return
     changes = np.array([heard.cells for heard in (*probed, here)]) - again.cells
-    if noisy := np.abs(changes[-1]) @ scorer.weights > _NOISY_DB:
+    trajectory.noisy = noisy = bool(np.abs(changes[-1]) @ scorer.weights > _NOISY_DB)
+    if noisy:
+        if here.retakes:  # their mean is a steadier ground than one take
+            changes = np.array([heard.cells for heard in (*probed, again)]) - here.cells
         kernel = np.full(_NOISE_BANDS, 1 / _NOISE_BANDS, np.float32)
         changes = np.array([np.convolve(change, kernel, "same") for change in changes])
     *moved_db, noise_db = np.abs(changes) @ scorer.weights
@@ -106,10 +112,11 @@ def measure(
     slopes = np.vstack([fresh, trajectory.slopes[kept]]) if kept.any() else fresh
     trajectory.slopes = slopes[:_MOST_SLOPES]
     trajectory.columns = np.append(columns[audible], trajectory.columns[kept])[:_MOST_SLOPES]
-    trajectory.best = replace(here, loss=(here.loss + again.loss) / 2)  # a take may be lucky
-    if not noisy:
+    if noisy:
+        trajectory.best = pooled(here, [again])
+    else:
         probe = min(probed, key=lambda heard: heard.loss, default=here)
-        trajectory.best = probe if probe.loss < 0.97 * here.loss else trajectory.best
+        trajectory.best = probe if probe.loss < 0.97 * here.loss else here
 
 
 def descend(

@@ -15,7 +15,13 @@ from synth_backends.hosted.plugins.search.descent import (
     measure,
 )
 from synth_backends.hosted.plugins.search.mutations import mutated
-from synth_backends.hosted.plugins.search.scorer import Budget, BudgetSpent, Scorer
+from synth_backends.hosted.plugins.search.retakes import (
+    MOST_RETAKES,
+    pooled,
+    retaken,
+    takes_to_judge,
+)
+from synth_backends.hosted.plugins.search.scorer import Budget, BudgetSpent, Candidate, Scorer
 from synth_backends.hosted.plugins.search.space import Space
 
 _WORTH_DESCENDING = 0.02
@@ -60,13 +66,20 @@ class SuccessiveHalving:
     def rescore(self, scorer: Scorer) -> None:
         """Go on before another scorer, whose cells are not those of the slopes."""
         self._narrow(None)
-        heard = [
-            scorer.score(t.state, t.best.row[None], self._budget)[0] for t in self.trajectories
-        ]
+
+        def rescored(trajectory: Trajectory) -> Candidate:
+            """A knob that the last scorer could not hear may have strayed."""
+            row = trajectory.best.row
+            rows = np.unique(
+                [row, np.where(trajectory.unheard > 0, trajectory.origin, row)], axis=0
+            )
+            return min(scorer.score(trajectory.state, rows, self._budget), key=lambda h: h.loss)
+
+        heard = [*map(rescored, self.trajectories)]
         self.trajectories = [t.moved_to(h) for t, h in zip(self.trajectories, heard, strict=True)]
         for trajectory in self.trajectories:
             trajectory.columns, trajectory.slopes = trajectory.columns[:0], trajectory.slopes[:0]
-            trajectory.unheard //= 2
+            trajectory.unheard[:] = 0
 
     def rounds(self, scorer: Scorer, until: float) -> Iterator[Trajectory]:
         """Give each trajectory one move after another. Yields the leader every few moves."""
@@ -95,9 +108,13 @@ class SuccessiveHalving:
         ]
 
         def work(turn: tuple[Trajectory, Budget, np.random.Generator]) -> Trajectory:
-            with suppress(BudgetSpent):
-                return self._move(*turn, scorer, donors)
-            return turn[0]
+            trajectory, before = turn[0], turn[0].best
+            try:
+                moved = self._move(*turn, scorer, donors)
+                return _confirmed(moved, trajectory, before, scorer, turn[1])
+            except BudgetSpent:
+                trajectory.best = before if trajectory.noisy else trajectory.best
+                return trajectory
 
         for place, moved in zip(places, side_by_side(work, turns), strict=True):
             self.trajectories[place] = moved
@@ -114,7 +131,7 @@ class SuccessiveHalving:
         donors: Sequence[Array],
     ) -> Trajectory:
         before, space = trajectory.best.loss, self._space
-        room = int(min(budget.most - 8, 1e3))
+        room = int(min(max(budget.most - 8 - 2 * MOST_RETAKES * trajectory.noisy, 4), 1e3))
         due = trajectory.stale >= _MUTATIONS_BETWEEN_DESCENTS or self.progress > 0.96
         if trajectory.drop < _WORTH_DESCENDING * before and not due:
             trajectory.stale += 1
@@ -144,11 +161,28 @@ class SuccessiveHalving:
         self.trajectories = kept
 
 
+def _confirmed(
+    moved: Trajectory, trajectory: Trajectory, before: Candidate, scorer: Scorer, budget: Budget
+) -> Trajectory:
+    """`moved`, unless it owes its lead over `trajectory`, which was at `before`, to luck."""
+    if not moved.noisy or np.array_equal(moved.best.row, before.row):
+        return moved
+    count = takes_to_judge(before)
+    held, found = (retaken(moved.state, h, count, scorer, budget) for h in (before, moved.best))
+    winner = moved if found.loss < held.loss else trajectory
+    winner.best = found if found.loss < held.loss else held
+    winner.drop = min(winner.drop, max(held.loss - found.loss, 0))
+    return winner
+
+
 def tidied(
     trajectory: Trajectory, scorer: Scorer, space: Space, budget: Budget, tolerance_db: float
 ) -> None:
     """Put back the knobs that were turned for nothing, which the patch's player would trip over."""
     origin, most = trajectory.origin, trajectory.best.loss + tolerance_db
+    takes = takes_to_judge(trajectory.best) if trajectory.noisy else 1
+    luck_db = float(np.std(trajectory.best.retakes or [0]))
+    most += luck_db / takes
     turned = np.flatnonzero(trajectory.best.row != origin)
     likely_heard = np.isin(turned, trajectory.columns) | ~space.smooth[turned]
     likely_heard &= space.audibility(trajectory.best.row)[turned] == 1
@@ -160,14 +194,15 @@ def tidied(
                 row[group] = origin[group]
             losses = [heard.loss for heard in scorer.score(trajectory.state, rows, budget)]
             for loss, group in sorted(zip(losses, groups, strict=True), key=lambda pair: pair[0]):
-                if loss <= most:
+                if loss <= most + luck_db:
                     row = trajectory.best.row.copy()
                     row[group] = origin[group]
-                    (heard,) = scorer.score(trajectory.state, row[None], budget)
+                    heard, *more = scorer.score(trajectory.state, np.tile(row, (takes, 1)), budget)
+                    heard = pooled(heard, [heard, *more]) if more else heard
                     trajectory.best = heard if heard.loss <= most else trajectory.best
             groups = [
                 half
                 for loss, group in zip(losses, groups, strict=True)
-                if loss > most and len(group) > 1
+                if loss > most + luck_db and len(group) > 1
                 for half in np.array_split(group, 2)
             ]

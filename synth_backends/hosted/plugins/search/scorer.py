@@ -66,7 +66,8 @@ class Budget:
 class Candidate:
     """A row with its sound. `cells` are at the gain that fits the clip; `peak_db` is not.
 
-    `extra` is the part of the loss that the cells do not show.
+    `extra` is the part of the loss that the cells do not show. `retakes` are the losses of takes
+    that were made after the row was chosen; if there are any, all else is their mean.
     """
 
     row: Array
@@ -74,6 +75,7 @@ class Candidate:
     loss: float
     extra: float
     peak_db: float
+    retakes: tuple[float, ...] = ()
 
 
 def playing_of(row: Array) -> tuple[float, float, int]:
