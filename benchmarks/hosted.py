@@ -4,6 +4,8 @@ python -m benchmarks.hosted vital CLIP_DIR     the clips whose kind is "synth"; 
 python -m benchmarks.hosted PATH.vst3 CLIP_DIR     the same on a plugin
 python -m benchmarks.hosted hexter CLIP_DIR    147 knobs; also hexter-scrambled and hexter-bank
 python -m benchmarks.hosted amsynth            twenty of its own presets, through VST3
+
+`--three` takes only the bass, the lead and the pad. `--against dx7` also matches on that synth.
 """
 
 import argparse
@@ -11,6 +13,7 @@ import csv
 import os
 import statistics
 import tempfile
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -27,6 +30,8 @@ from synth_backends.registry import choose_synth
 from tests import fresh_hosts
 from tests.amsynth_presets import TARGET_PERFORMANCE, split_presets
 from tests.plugin_builds import amsynth_vst3, hexter_vst3
+
+THREE = ("synth_bass_resonant_sweep", "synth_lead_square", "synth_pad_strings")
 
 
 def cpu_seconds(synth) -> float:
@@ -50,9 +55,12 @@ def exported(synth, found, clip: Audio) -> tuple[float, float]:
     return mel_db(clip, Audio.from_mono(sound, clip.rate)), peak_db
 
 
-def score(synth, clips: dict[str, Audio], options: MatchOptions, keep: Path | None) -> None:
-    errors, gaps, peaks, costs = [], [], [], []
+def score(synth, clips: dict[str, Audio], options: MatchOptions, keep: Path | None) -> float:
+    """Prints each clip's figures, and gives the mean error."""
+    errors, gaps, peaks, costs, began = [], [], [], [], time.perf_counter()
     synth.get_to_know()
+    print(f"{synth.name}: ready after {time.perf_counter() - began:.0f} s", flush=True)
+    options = replace(options, estimator=options.estimator or synth.name in ("vital", "dx7"))
     for name, clip in clips.items():
         before = cpu_seconds(synth)
         found = match(clip, replace(options, synth=synth.name))
@@ -75,6 +83,10 @@ def score(synth, clips: dict[str, Audio], options: MatchOptions, keep: Path | No
         f"  peaks {min(peaks):.1f} to {max(peaks):.1f} dBFS"
         f"  mean CPU {statistics.mean(costs):.1f} s"
     )
+    if set(THREE) < set(clips):
+        three = statistics.mean(e for name, e in zip(clips, errors, strict=True) if name in THREE)
+        print(f"mean of the bass, the lead and the pad {three:.2f}")
+    return statistics.mean(errors)
 
 
 def chosen_synth(what: str):
@@ -93,6 +105,8 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--every", type=int, default=1, help="take only every Nth sound")
     parser.add_argument("--named", nargs="+", help="take only these clips")
+    parser.add_argument("--three", dest="named", action="store_const", const=THREE)
+    parser.add_argument("--against", help="another synth, to match the same clips on")
     parser.add_argument("--keep", type=Path, help="a folder for the patches")
     parser.add_argument("--estimator", action="store_true", help="use one that `learn` has made")
     parser.add_argument("--presets", type=int, default=0, help="other presets as first guesses")
@@ -103,7 +117,7 @@ def main() -> None:
         evals=args.evals,
         workers=args.workers,
         seed=args.seed,
-        estimator=args.estimator or args.what in ("vital", "dx7"),
+        estimator=args.estimator,
         index=False,
     )
     synth = chosen_synth(args.what)
@@ -114,7 +128,10 @@ def main() -> None:
             files = [row["file"] for row in csv.DictReader(manifest) if row["kind"] == "synth"]
         files = [file for file in files if not args.named or Path(file).stem in args.named]
         clips = {Path(file).stem: read_clip(args.clips / file) for file in files[:: args.every]}
-        score(synth, clips, options, args.keep)
+        mean = score(synth, clips, options, args.keep)
+        if args.against:
+            behind = mean - score(chosen_synth(args.against), clips, options, None)
+            print(f"{args.what} is {behind:.2f} dB behind {args.against}")
         return
     targets, rest = split_presets(seed=args.split)
     clips = {p.name: synth.render(p, TARGET_PERFORMANCE) for p in targets[:: args.every]}

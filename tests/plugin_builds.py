@@ -20,6 +20,17 @@ AMSYNTH_LIBRARY = Path("/usr/lib/dssi/amsynth_dssi.so")
 HEXTER_LIBRARY = Path("/usr/lib/dssi/hexter.so")
 HEXTER_VOICES = Path("/usr/share/hexter/dx7_roms.dx7")
 EFFECT = Path("/usr/lib/vst3/ZamComp.vst3")  # from zam-plugins
+QUIRKY_JOBS = {
+    "cutoff": "p0",
+    "attack": "p1",
+    "decay": "p2",
+    "sustain": "p3",
+    "release": "p4",
+    "volume": "p8",
+    "tuning": "p9",
+    "octave": "p12",
+}
+"""The knob that does each job in the gremlins whose knobs have no names."""
 
 
 def amsynth_vst3() -> Path:

@@ -103,7 +103,7 @@ class PresetReader:
         return Patch(self._info.identity, self._panel.params_of(values), data, name)
 
     def _without_idle_state(self, patch: Patch) -> Patch:
-        """A program's state always differs, if only by its number. Keep it only if it is heard."""
+        """A program's state always differs, if only by its number. Keep it if it may be heard."""
         if not patch.data:
             return patch
         state, values = state_of(patch), self._panel.values_of(patch.params)
@@ -111,8 +111,8 @@ class PresetReader:
             self._renderer.render(each, values, _NOTE, as_if_new=False).mean(axis=0)
             for each in (state, state, None)
         )
-        least = 0.02 + 1.5 * distance_db(whole, again, _NOTE.rate)
-        return replace(patch, data={}) if distance_db(whole, bare, _NOTE.rate) < least else patch
+        is_idle = all(distance_db(whole, other, _NOTE.rate) < 0.02 for other in (again, bare))
+        return replace(patch, data={}) if is_idle else patch
 
 
 def _distinct(patches: list[Patch]) -> list[Patch]:

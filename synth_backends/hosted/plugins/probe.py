@@ -21,6 +21,8 @@ _NOTE = sequence_of(Performance((Note(55, hold=0.45),), _FRAMES, _RATE))
 _HELD_CHORD = sequence_of(Performance((Note(55, hold=9), Note(66, hold=9)), _FRAMES - 777, _RATE))
 _NOTHING = MidiSequence((), _WINDOW, _RATE)
 _SILENCE = 1e-5
+_SLOW_COST, _SLOWER = 0.04, 4
+"""Exact repeats are not worth a cleaning that costs this much, and so many times another."""
 _TRIED_TOGETHER = 6
 _MOST_CHOICES_TRIED = 8
 _FIRST_COST = 0.3  # until it is measured: seconds for a second of sound
@@ -72,7 +74,7 @@ def _way_to_run(info: PluginInfo, defaults: Array) -> tuple[Setup, float]:
     for column, parameter in enumerate(info.parameters):
         if not parameter.stops and hint_of(parameter.name) in ("release", "effect", "cutoff"):
             other[column] = 0.75
-    trials = []
+    trials: list[tuple[Setup, float]] = []
     slow_start = False
     ways: list[Cleaning] = ["reset", "reload", "drain"]
     while ways:
@@ -92,7 +94,8 @@ def _way_to_run(info: PluginInfo, defaults: Array) -> tuple[Setup, float]:
             continue
         ways.pop(0)
         if left <= max(_SILENCE, 2 * hiss):
-            if np.abs(again - first).max() < _SILENCE:
+            slow = trials and cost > max(_SLOW_COST, _SLOWER * trials[0][1])
+            if np.abs(again - first).max() < _SILENCE and not slow:
                 return setup, cost
             trials.append((setup, cost))
     return trials[0] if trials else (setup, cost)

@@ -12,6 +12,7 @@ from synth_backends.hosted.plugins.listening.pitch import pitch_curves
 from synth_backends.hosted.plugins.listening.vibrato import swings
 from synth_backends.hosted.plugins.profile import AudibleKnob
 from synth_backends.hosted.plugins.roles import hint_of
+from tests.plugin_builds import QUIRKY_JOBS
 
 
 def test_only_knobs_that_are_heard_are_searched(gremlin):
@@ -35,9 +36,7 @@ def test_curves_give_the_plugins_true_amounts(gremlin):
 
 def test_jobs_are_found_without_names_and_through_random_phase(quirky):
     profile, names = quirky.fitter.profile, list(quirky.knobs.index)
-    jobs = {"cutoff": "p0", "attack": "p1", "decay": "p2", "sustain": "p3", "release": "p4"}
-    jobs |= {"volume": "p8", "tuning": "p9", "octave": "p12"}
-    assert {curve.job: names[curve.column] for curve in profile.curves} == jobs
+    assert {curve.job: names[curve.column] for curve in profile.curves} == QUIRKY_JOBS
 
 
 def test_curves_stay_true_through_random_phase(quirky):

@@ -1,5 +1,6 @@
 """The plugin as the listening tests play it: one note, with its knobs in many positions."""
 
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -17,6 +18,7 @@ RATE = 44_100
 HOLD_S, LENGTH_S = 0.5, 0.74
 SILENCE = 1e-5
 _RENDER_OVERHEAD_S = 0.001
+_PATIENCE = 2.5
 
 
 class Bench:
@@ -35,7 +37,7 @@ class Bench:
         self.renders, self.keys, self.takes = 0, 0, 1
         self._hazards, self._cost = set(findings.hazards), findings.cost
         self._step: tuple[str, float, float] = ("", 0.0, 0.0)
-        self._first, self._expected = 0, 1.0
+        self._first, self._expected, self._deadline = 0, 1.0, np.inf
 
     def begin(self, step: str, until: float, renders: float) -> None:
         """A step that brings the progress bar to `until`, in about so many renders."""
@@ -50,9 +52,14 @@ class Bench:
         progress.report(first + share * (last - first), step)
 
     def affordable(self, renders: float, seconds: float) -> int:
-        """`renders`, or on a slow plugin as many as take about `seconds`."""
+        """`renders`, or on a slow plugin as many as take about `seconds`, from now on."""
+        self._deadline = time.monotonic() + _PATIENCE * seconds
         rate = self.batches.threads / (self._cost * LENGTH_S + _RENDER_OVERHEAD_S)
         return round(min(max(seconds * rate, renders / 10), renders))
+
+    def has_room(self, until: float) -> bool:
+        """Whether a step may go on. Other patches can be far slower than the one that was timed."""
+        return self.renders < until and time.monotonic() < self._deadline
 
     def choices(self, column: int) -> Array:
         """The positions of a knob's choices, but for those that the plugin fails on."""

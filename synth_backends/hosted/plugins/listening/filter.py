@@ -79,7 +79,7 @@ class FilterFinder:
             steady = 1 / (1 + abs(high[_EARLY].mean() - high[_LATE].mean()) / 6)
             return float(min(abs(gains[_LATE, 0].mean() - high[_LATE].mean()), 25) * steady)
 
-        columns = self._trials.best(darker_or_brighter, "cutoff", self._taken, 3)
+        columns = self._trials.best(darker_or_brighter, "cutoff", self._taken, 2)
         named = [column for column in columns if hint_of(self._bench.names[column]) == "cutoff"]
         return first_curve(named if only_named else columns, self._cutoff)
 
@@ -136,7 +136,7 @@ class FilterFinder:
         free = self._trials.smooth - {*self._taken, cutoff.column}
         scores = {column: peaks_db(column, np.array([0.1, 0.85])) for column in sorted(free)}
         rising = {
-            c: min(high - low, 12) for c, (low, high) in scores.items() if high > max(low + 3, 2)
+            c: min(high - low, 12) for c, (low, high) in scores.items() if high > max(low + 3, 3)
         }
         return first_curve(
             ranked(self._bench, rising, "resonance"),

@@ -84,7 +84,7 @@ class _Listener:
         profile = Profile(tuple(knobs), tuple(init.row.tolist()))
         profile, saw_error_db = self._with_waves(profile, bare)
         spread_db = Reference(bench, np.array(profile.waves["saw"])).spread_db
-        has_saw = saw_error_db < _SAW_DB + spread_db
+        has_saw = saw_error_db < _SAW_DB + 2 * spread_db
         profile = self._with_curves(
             profile, [init.row, *survey.busy[:2]], spread_db, has_saw=has_saw
         )
@@ -139,7 +139,7 @@ class _Listener:
             shown = np.array(self._renderer.ask("shown_steps", turn.column))
             return sweeps.swept(bench, turn, shown)
 
-        while waiting and bench.renders < until:
+        while waiting and bench.has_room(until):
             knobs += side_by_side(sweep, waiting[: bench.batches.threads])
             del waiting[: bench.batches.threads]
         knobs += [sweeps.unswept(bench, turn.column, turn) for turn in waiting]
@@ -169,11 +169,11 @@ class _Listener:
         knobs = [k for k in profile.knobs if hint_of(bench.names[k.column]) != "volume"]
         plain = self._at_the_key(waves.plain_by_name(bench, init, knobs), knobs)
         renders = bench.affordable(np.clip(8 * len(knobs) ** 2, 200, 16_000), 60)
-        bench.begin("a stock of timbres", 0.8, renders)
+        bench.begin("a stock of timbres", 0.75, renders)
         space = Space(knobs, init, bench.low, bench.high)
         stock = timbres.bred(bench, space, [plain, init, *programs], renders)
         renders = bench.affordable(np.clip(25 * len(knobs), 120, 1500), 10)
-        bench.begin("plain waves", 0.93, 3 * (renders + len(stock)))
+        bench.begin("plain waves", 0.87, 3 * (renders + len(stock)))
         found = waves.WaveFinder(bench, knobs, init, renders).waves(plain, stock)
         rows = {wave: _kept(row) for wave, row in found.rows.items()}
         kept = tuple(map(_kept, stock))

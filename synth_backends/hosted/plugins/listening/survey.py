@@ -45,13 +45,11 @@ class Survey:
         self.busy: list[Array] = []
         """Random patches that sound, in which much is switched on."""
         self._loose: set[int] = set()
-        self._repeats = True
 
     def run(self, init: Reference, programs: Sequence[Array], renders: int) -> None:
         """The first patch is always done whole; the rest stops after about so many renders."""
         first, rng = self._bench.renders, np.random.default_rng(0)
         muting: set[int] = set()
-        self._repeats = init.repeats
         for ends in (False, True):
             left = [column for column in self._idle(self.audible) if column not in muting]
             parts = [left[n::_ENABLERS_AT_ONCE] for n in range(_ENABLERS_AT_ONCE)]
@@ -83,7 +81,7 @@ class Survey:
         """Turn each knob that is heard, the weightiest first, and listen for more."""
         waiting = [(-s.effect_db, column) for column, s in self.audible.items() if s.at_once]
         heapq.heapify(waiting)
-        while waiting and self._bench.renders < until:
+        while waiting and self._bench.has_room(until):
             count = min(len(waiting), _ENABLERS_AT_ONCE)
             enablers = [self.audible[heapq.heappop(waiting)[1]] for _ in range(count)]
             for found in side_by_side(self._behind, enablers):
@@ -102,8 +100,7 @@ class Survey:
             reference = Reference(
                 self._bench, self._bench.turned(enabler.row, enabler.column, [place])[0]
             )
-            # Where takes begin to differ, as with noise, chance would pass for knobs.
-            if not reference.silent and (reference.repeats or not self._repeats):
+            if not reference.silent:
                 more, muting = self._heard(reference, idle, self._far_row(reference.row, idle, rng))
                 found += more
                 beside |= muting | {turn.column for turn in more}
@@ -119,7 +116,7 @@ class Survey:
         rows = [self.random_row(init, n / _RANDOM_PATCHES, rng) for n in range(_RANDOM_PATCHES)]
         rows += [programs[n] for n in rng.permutation(len(programs))[:4]]
         for number, row in enumerate(rows):
-            if number >= 3 and self._bench.renders > until:
+            if number >= 3 and not self._bench.has_room(until):
                 return
             if not (reference := Reference(self._bench, row)).silent:
                 self.busy.append(row)

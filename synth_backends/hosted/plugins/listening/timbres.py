@@ -60,7 +60,7 @@ def bred(bench: Bench, space: Space, starts: Sequence[Array], renders: int) -> l
 
     until, first = bench.renders + renders, losses(founders)
     winners, records = founders[first.argmin(axis=0)], first.min(axis=0)
-    while bench.renders < until:
+    while bench.has_room(until):
         stock = [*np.unique(winners, axis=0)]
         donors = [*stock, *founders]
         parents = [*winners[rng.integers(len(winners), size=_PARENTS - 1)], rng.choice(donors)]
