@@ -16,6 +16,7 @@ from synth_backends.core.note_analysis import Excerpt
 from synth_backends.core.patch import Patch
 from synth_backends.hosted.plugins.batches import BatchRenderer
 from synth_backends.hosted.plugins.from_subtractive import ENVELOPE, FILTER, VIBRATO
+from synth_backends.hosted.plugins.key_up import KeyUp
 from synth_backends.hosted.plugins.presets import STATE, state_of
 from synth_backends.hosted.plugins.profile import AudibleKnob, Job, Profile
 from synth_backends.hosted.plugins.search.descent import Trajectory
@@ -55,6 +56,7 @@ class ClipSearch:
     def __init__(self, profile: Profile, batches: BatchRenderer, request: SearchRequest) -> None:
         self._profile, self._batches, self._request = profile, batches, request
         self._panel, self._low, self._high = batches.panel, request.low[:-1], request.high[:-1]
+        self._key_up = KeyUp(profile, self._panel, request)
         volume = profile.curve("volume")
         self._volume = volume if volume and self._is_free(volume.column) else None
         self._sections = [c for c, knob in enumerate(self._panel.knobs) if knob.off is not None]
@@ -102,6 +104,7 @@ class ClipSearch:
             starts=starts(),
             donors=donors,
             variants=lambda row: [] if request.refining else self._variants(row, guesses[0][1]),
+            endings=self._key_up.endings,
             scatter=not request.refining,
         )
 
@@ -118,10 +121,17 @@ class ClipSearch:
             places = (np.arange(steps) + 0.5) / steps if steps else np.linspace(0, 1, 9)
             plain = AudibleKnob(column, 3.0, True, (), (*places,), (1,) * len(places), bool(steps))
             knobs.setdefault(column, plain)
-        retimed = (request.may_retime, request.may_retime and request.excerpts[0].released)
         init, free_keys = np.array(self._profile.init), not (self._turns_octave() or named)
         bounds = self._low, self._high
-        return Space([*knobs.values()], init, *bounds, named=named, retimed=retimed, keys=free_keys)
+        return Space(
+            [*knobs.values()],
+            init,
+            *bounds,
+            named=named,
+            retimed=request.may_retime,
+            ends=self._key_up.ends,
+            keys=free_keys,
+        )
 
     def _turns_octave(self) -> bool:
         octave = self._profile.curve("octave")
@@ -191,15 +201,16 @@ class ClipSearch:
         if self._request.named:  # the level is the user's
             prices *= 0
         prices += _SECTION_PRICE_DB * np.count_nonzero(rows[:, self._sections], axis=1)
-        return prices
+        return prices + self._key_up.price(rows)
 
     def _result(self, leader: Trajectory, evaluations: int) -> SearchResult:
         """A preset does not hold `level_db`, so the plugin's own volume sets the level."""
-        row, short_db = leader.best.row[:-PLAYING_COLUMNS], _HEALTHY_DB - leader.best.peak_db
+        whole = self._key_up.settled(leader.best.row)
+        row, short_db = whole[:-PLAYING_COLUMNS], _HEALTHY_DB - leader.best.peak_db
         if (volume := self._volume) and abs(short_db) > _HEALTHY_SLACK_DB:
             wanted_db = volume.amount(row[volume.column]) + short_db
             row = self._profile.with_amounts(row, {"volume": wanted_db})
         data = {STATE: base64.b64encode(leader.state).decode()} if leader.state else {}
         patch = self._panel.patch_at(row, data)
-        start_s, end_s, keys = playing_of(leader.best.row)
+        start_s, end_s, keys = playing_of(whole)
         return SearchResult(patch, start_s, end_s, keys, evaluations, repeats=not leader.noisy)

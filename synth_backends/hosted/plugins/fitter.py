@@ -16,10 +16,9 @@ from synth_backends.hosted.plugins.guessing import Guesser
 from synth_backends.hosted.plugins.knowledge import Knowledge
 from synth_backends.hosted.plugins.panel import Panel
 from synth_backends.hosted.plugins.probe import Findings
-from synth_backends.hosted.plugins.profile import Job, Profile
+from synth_backends.hosted.plugins.profile import Profile
 from synth_backends.hosted.plugins.renderer import Renderer
 
-_PLAIN_RELEASE, _PLAIN_RELEASE_S = (0.1, 0.25), (0.15, 0.4)
 _TUNING_REACH_CENTS = 30.0
 _BEYOND_MOST_PLUGINS = (
     *(f"{name}_level" for name in ("noise1", "noise2", "ring1", "ring2", "ring3", "ring4")),
@@ -74,19 +73,12 @@ class PluginFitter(SearchingFitter):
         return self.synth.retuned(patch, analysis.excerpt.tune_cents)
 
     def limits(self, analysis: NoteAnalysis) -> Limits:
-        """In tune, and short of where the plugin fails. A release that is not shown stays plain."""
-        excerpt, limits = analysis.excerpt, Limits()
-        reach = _TUNING_REACH_CENTS * np.array([-1, 1])
-        spans: dict[Job, list[float]] = {"tuning": [*(excerpt.tune_cents + reach)]}
-        if not excerpt.released:
-            spans["release"] = [*_PLAIN_RELEASE_S]
-            roles = zip(self.panel.knobs, self.panel.roles, strict=False)
-            unseen = (k for k, role in roles if role == "release" and k.searched and not k.steps)
-            limits = {knob.name: _PLAIN_RELEASE for knob in unseen}
-        for job, span in spans.items():
-            if (curve := self.profile.curve(job)) and not self.knobs.steps[curve.column]:
-                low, high = sorted(map(curve.position, span))
-                limits[self._names[curve.column]] = low, high
+        """In tune, and short of where the plugin fails."""
+        limits = Limits()
+        if (tuning := self.profile.curve("tuning")) and not self.knobs.steps[tuning.column]:
+            span = analysis.excerpt.tune_cents + _TUNING_REACH_CENTS * np.array([-1, 1])
+            low, high = sorted(map(tuning.position, span))
+            limits[self._names[tuning.column]] = low, high
         safe = self._findings.safe_ranges
         return limits | {self._names[column]: (low, high) for column, low, high in safe}
 

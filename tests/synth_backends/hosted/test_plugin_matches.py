@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from bridge.matching import pipeline
 from bridge.matching.options import MatchOptions
 from bridge.matching.pipeline import match
+from bridge.matching.problem import prepare
 from presets.export import export_patch
 from synth_backends.core import notices
 from synth_backends.core.audio import db_of
@@ -68,6 +70,19 @@ def test_only_turns_a_knob_that_search_leaves_alone(quirky, one_note):
     assert {k for k, v in found.patch.params.items() if v != pytest.approx(plain.params[k])} == {
         "p13"
     }
+
+
+def test_a_key_up_that_analysis_missed_is_found(gremlin, one_note, monkeypatch):
+    def unreleased(clip, options):
+        problem = prepare(clip, replace(options, notes=(replace(one_note.notes[0], hold=1.1),)))
+        return replace(problem, options=options)
+
+    played = replace(one_note, notes=(replace(one_note.notes[0], hold=0.7),), frames=44_100)
+    clip = gremlin.render(gremlin.default_patch().turned({"release": 0.25}), played)
+    monkeypatch.setattr(pipeline, "prepare", unreleased)
+    found = matched(gremlin, clip, evals=400)
+    assert found.patch.performance.notes[0].hold == pytest.approx(0.7, abs=0.03)
+    assert found.patch.number("release") == pytest.approx(0.25, abs=0.05)
 
 
 def test_a_controller_that_was_played_does_not_reach_the_export(quirky, one_note):

@@ -1,7 +1,7 @@
 """Follows many starts for a while, then fewer and fewer of them."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -63,16 +63,16 @@ class SuccessiveHalving:
             return (time.perf_counter() - self._began) / max(budget.deadline - self._began, 1e-9)
         return (budget.spent - self._spent_before) / max(budget.most - self._spent_before, 1)
 
-    def rescore(self, scorer: Scorer) -> None:
+    def rescore(self, scorer: Scorer, endings: Callable[[Array], list[Array]]) -> None:
         """Go on before another scorer, whose cells are not those of the slopes."""
         self._narrow(None)
 
         def rescored(trajectory: Trajectory) -> Candidate:
             """A knob that the last scorer could not hear may have strayed."""
             row = trajectory.best.row
-            rows = np.unique(
-                [row, np.where(trajectory.unheard > 0, trajectory.origin, row)], axis=0
-            )
+            plain = np.where(trajectory.unheard > 0, trajectory.origin, row)
+            rows = np.unique([row, plain, *endings(row)], axis=0)
+            rows = self._space.inside(rows)
             return min(scorer.score(trajectory.state, rows, self._budget), key=lambda h: h.loss)
 
         heard = [*map(rescored, self.trajectories)]

@@ -24,7 +24,8 @@ class Plan:
     """`scorers` take turns, each until its share of the budget is gone.
 
     `starts` are heard in order, and then the `variants` of the best. With `scatter`, so are rows
-    further afield. Tidying may cost `tidy_db`, and goes back to `origin` or else to the start.
+    further afield. A row's `endings` are tried whenever a scorer hears more of the clip. Tidying
+    may cost `tidy_db`, and goes back to `origin` or else to the start.
     """
 
     space: Space
@@ -32,6 +33,7 @@ class Plan:
     starts: Iterable[Start]
     donors: Sequence[Array] = ()
     variants: Callable[[Array], list[Array]] = lambda row: []
+    endings: Callable[[Array], list[Array]] = lambda row: []
     scatter: bool = True
     tidy_db: float = 0.02
     tidy_share: float = 0.03
@@ -72,7 +74,8 @@ def run(plan: Plan, budget: Budget, rng: np.random.Generator) -> Iterator[Trajec
     with suppress(BudgetSpent):
         for next_scorer, until in plan.scorers:
             if next_scorer is not scorer:
-                halving.rescore(next_scorer)
+                longer = next_scorer.seconds > scorer.seconds
+                halving.rescore(next_scorer, plan.endings if longer else lambda row: [])
             scorer = next_scorer
             yield from halving.rounds(scorer, until)
     budget.most, budget.deadline = most, deadline

@@ -16,8 +16,11 @@ from synth_backends.hosted.plugins.cells import Grid
 from synth_backends.hosted.plugins.midi import sequence_of
 
 PLAYING_COLUMNS = 3
-PLAYING_REACH = np.array([0.03, 0.15, 48.0])
-"""How far the last columns of a row move the start and the end in seconds, and the key."""
+_START_S, _KEYS = 0.03, 48
+"""How far the last columns of a row can move the start and the key."""
+_END_POSITIONS, _END_S = (0.0, 0.25, 0.75), (-3.0, -0.15, 0.15)
+"""The end moves finely near where it was heard, and far only to an earlier key-up."""
+NEAR_END = _END_POSITIONS[1:]
 FAILED = 1e3
 """The loss of silence, and of a row on which the plugin fails."""
 
@@ -79,8 +82,13 @@ class Candidate:
 
 
 def playing_of(row: Array) -> tuple[float, float, int]:
-    start, end, keys = (2 * row[-PLAYING_COLUMNS:] - 1) * PLAYING_REACH
-    return float(start), float(end), round(keys)
+    start, end, keys = row[-PLAYING_COLUMNS:].tolist()
+    end_s = round(float(np.interp(end, _END_POSITIONS, _END_S)), 9)
+    return (2 * start - 1) * _START_S, end_s, round((2 * keys - 1) * _KEYS)
+
+
+def end_position(seconds: float) -> float:
+    return float(np.interp(seconds, _END_S, _END_POSITIONS))
 
 
 def played(row: Array, keys: int = 0) -> Array:
@@ -89,7 +97,7 @@ def played(row: Array, keys: int = 0) -> Array:
 
 
 def key_position(keys: float | Array) -> Array:
-    return np.asarray(0.5 + keys / PLAYING_REACH[-1] / 2)
+    return np.asarray(0.5 + keys / _KEYS / 2)
 
 
 class _Target:
@@ -151,6 +159,7 @@ class Scorer:
         self._targets = targets = [
             _Target(excerpt, top_hz, seconds, density, loud_weight) for excerpt in excerpts
         ]
+        self.seconds = seconds
         self.wanted = np.concatenate([target.wanted for target in targets])
         self.floors = np.concatenate([target.floors for target in targets])
         self.lowest = np.concatenate([target.lowest for target in targets])

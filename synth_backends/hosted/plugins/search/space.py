@@ -25,20 +25,20 @@ class Space:
         high: Array,
         *,
         named: Collection[int] = (),
-        retimed: tuple[bool, bool] = (False, False),
+        retimed: bool = False,
+        ends: tuple[float, float] = (0.5, 0.5),
         keys: bool = False,
     ) -> None:
-        """`named` knobs count as heard. `retimed` frees the notes' start and end.
+        """`named` knobs count as heard. `retimed` frees the notes' start; `ends` bound their end.
 
         A start may have its key moved, but search moves one only with `keys`.
         """
         first = len(init)
-        reach = 0.5 * np.array([*retimed, True])
         self.init = np.concatenate([init, np.full(PLAYING_COLUMNS, 0.5)])
-        self.low, self.high = np.append(low, 0.5 - reach), np.append(high, 0.5 + reach)
-        playing = [
-            AudibleKnob(first + n, 2.0, True, (), (0.3, 0.5, 0.7), (1, 1, 1)) for n in (0, 1)
-        ]
+        self.low = np.append(low, [0.5 - 0.5 * retimed, ends[0], 0])
+        self.high = np.append(high, [0.5 + 0.5 * retimed, ends[1], 1])
+        places = (0.3, 0.5, 0.7), (0.4, 0.5, 0.6)
+        playing = [AudibleKnob(first + n, 2.0, True, (), places[n], (1, 1, 1)) for n in (0, 1)]
         octaves = tuple(key_position(_OCTAVES).tolist())
         if keys:
             playing.append(AudibleKnob(first + 2, 0.2, True, (), octaves, (1,) * 5, stepped=True))
