@@ -41,6 +41,8 @@ _SECTION_PRICE_DB = 0.05
 _HEADS = ((0.4, 0.3), (1.3, 0.5))
 """A note is first matched on so many seconds after its attack, until that share of the budget.
 They render sooner, and in them a beat or an LFO at a slightly wrong rate is not yet out of step."""
+_FEW = 300
+"""So few evaluations all go to the whole note."""
 _REPORT_SHARE = 0.04
 _PRESETS_FIRST, _MOST_DONORS = 96, 300
 
@@ -147,15 +149,12 @@ class ClipSearch:
         longest_s = max(e.audio.seconds - e.note.start for e in excerpts)
         exact = (scorer(longest_s, 3.0), 1.0)
         whole = (scorer(longest_s, 1.0 if longest_s < 2.3 else 1.4), 0.85)
-        if request.refining or request.evaluations == 0:
+        if request.refining or (request.deadline is None and (request.evaluations or 0) < _FEW):
             return [whole, exact]
         attack_s = max(map(_attack_s, excerpts))
-        heads = ((attack_s + seconds, until) for seconds, until in _HEADS)
-        return [
-            *((scorer(s, 0.7), until) for s, until in heads if 1.8 * s < longest_s),
-            whole,
-            exact,
-        ]
+        heads = [(attack_s + s, until) for s, until in _HEADS if 1.8 * (attack_s + s) < longest_s]
+        early = heads or [(longest_s, _HEADS[0][1])]
+        return [*((scorer(seconds, 0.7), until) for seconds, until in early), whole, exact]
 
     def _start(self, patch: Patch, keys: int) -> Start:
         return state_of(patch), played(self._panel.row_of(patch), keys)

@@ -74,7 +74,7 @@ def test_only_turns_a_knob_that_search_leaves_alone(quirky, one_note):
 
 def test_a_key_up_that_analysis_missed_is_found(gremlin, one_note, monkeypatch):
     def unreleased(clip, options):
-        problem = prepare(clip, replace(options, notes=(replace(one_note.notes[0], hold=1.1),)))
+        problem = prepare(clip, replace(options, notes=(replace(one_note.notes[0], hold=1.004),)))
         return replace(problem, options=options)
 
     played = replace(one_note, notes=(replace(one_note.notes[0], hold=0.7),), frames=44_100)

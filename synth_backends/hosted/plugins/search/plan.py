@@ -21,10 +21,10 @@ _EXACT_DB = 0.03
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Plan:
-    """`scorers` take turns, each until its share of the budget is gone.
+    """`scorers` take turns, each until its share of the budget is gone. The last two hear all.
 
     `starts` are heard in order, and then the `variants` of the best. With `scatter`, so are rows
-    further afield. A row's `endings` are tried whenever a scorer hears more of the clip. Tidying
+    further afield. A row's `endings` are tried when the last scorer but one takes over. Tidying
     may cost `tidy_db`, and goes back to `origin` or else to the start.
     """
 
@@ -59,7 +59,8 @@ def run(plan: Plan, budget: Budget, rng: np.random.Generator) -> Iterator[Trajec
     if deadline is not None:
         now = time.perf_counter()
         expected = budget.spent * (deadline - now) / (now - began)
-    if expected <= 0 or not space.knobs or leader.best.loss < _EXACT_DB:
+    hears_all = len(plan.scorers) <= 2
+    if expected <= 0 or not space.knobs or (hears_all and leader.best.loss < _EXACT_DB):
         return
 
     tidying = min(plan.tidy_share, 150 / expected) if plan.tidy_share * expected > 9 else 0
@@ -74,8 +75,8 @@ def run(plan: Plan, budget: Budget, rng: np.random.Generator) -> Iterator[Trajec
     with suppress(BudgetSpent):
         for next_scorer, until in plan.scorers:
             if next_scorer is not scorer:
-                longer = next_scorer.seconds > scorer.seconds
-                halving.rescore(next_scorer, plan.endings if longer else lambda row: [])
+                is_first_whole = next_scorer is plan.scorers[-2][0]
+                halving.rescore(next_scorer, plan.endings if is_first_whole else lambda row: [])
             scorer = next_scorer
             yield from halving.rounds(scorer, until)
     budget.most, budget.deadline = most, deadline

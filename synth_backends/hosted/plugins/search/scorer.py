@@ -159,7 +159,6 @@ class Scorer:
         self._targets = targets = [
             _Target(excerpt, top_hz, seconds, density, loud_weight) for excerpt in excerpts
         ]
-        self.seconds = seconds
         self.wanted = np.concatenate([target.wanted for target in targets])
         self.floors = np.concatenate([target.floors for target in targets])
         self.lowest = np.concatenate([target.lowest for target in targets])
