@@ -71,7 +71,7 @@ class Studio:
     def mix(self, rng):
         odds = [(0.3, self.sampled), (0.11, self.bass), (0.07, self.pad), (0.15, self.general_midi)]
         odds += [(0.16, self.synth), (0.09, self.sound_effect), (0.015, self.vital)]
-        odds += [(0.035, voice), (0.055, self.hit), (0.015, self.beat)]
+        odds += [(0.035, voice), (0.055, self.hit), (0.015, self.beat), (0.11, self.quick)]
         source = weighted(rng, odds)
         lead = source(rng)
         if not lead.wet:
@@ -93,6 +93,9 @@ class Studio:
 
     def bass(self, rng):
         return self.sampled(rng, _bass_line, self.low_presets)
+
+    def quick(self, rng):
+        return self.sampled(rng, _quick_line)
 
     def pad(self, rng):
         return self.sampled(rng, _held_chords, self.presets, slow_odds=0.9)
@@ -201,6 +204,12 @@ class Studio:
 
 def _bass_line(rng, keys):
     return scores.riff(rng, keys, rng.uniform(2, 5)) if rng.random() < 0.9 else compose(rng, keys)
+
+
+def _quick_line(rng, keys):
+    if rng.random() < 0.5:
+        return scores.run(rng, keys)
+    return scores.arpeggio(rng, keys, rng.uniform(1.5, 4.5))
 
 
 def _held_chords(rng, keys):

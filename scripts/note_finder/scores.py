@@ -12,6 +12,7 @@ import mido
 import numpy as np
 
 from synth_backends.core.audio import Audio
+from synth_backends.core.draws import between
 from synth_backends.core.notes import Note
 
 SOUNDFONT = os.environ.get("GM_SOUNDFONT", "/usr/share/sounds/sf2/FluidR3_GM.sf2")
@@ -103,6 +104,31 @@ def riff(rng, keys, seconds):
         if note.pitch == after.pitch:
             notes[i] = replace(note, hold=min(note.hold, 0.93 * (after.start - note.start)))
     return tuple(notes)
+
+
+def arpeggio(rng, keys, seconds):
+    """A chord's keys in turn, over up to three octaves, at an arpeggiator's even pace."""
+    step, gate = between(rng, 0.06 if keys[0] > 40 else 0.1, 0.2), rng.uniform(0.4, 1)
+    octaves, order = rng.integers(1, 4), rng.choice(["up", "down", "both", "any"])
+    notes = []
+    while len(notes) * step < seconds:
+        root, chord = keys[0] + rng.integers(8), _CHORDS[rng.integers(len(_CHORDS))]
+        up = sorted({int(root + k + 12 * n) for k in chord for n in range(octaves)})
+        up = [key for key in up if key < 104]
+        turn = {"up": up, "down": up[::-1], "both": up + up[-2:0:-1]}.get(order)
+        for key in (turn or rng.permutation(up).tolist()) * rng.integers(1, 5):
+            notes.append(Note(key, 95, 0.05 + len(notes) * step, gate * step))
+    return tuple(note for note in notes if note.start < seconds)
+
+
+def run(rng, keys):
+    """A quick line with accents, and soft notes between them."""
+    notes = melody(rng, keys, rng.integers(10, 24), (0.06 if keys[0] > 40 else 0.1, 0.18))
+    soft = rng.random(len(notes)) < rng.uniform(0.1, 0.45)
+    return tuple(
+        replace(note, velocity=int(rng.integers(45, 75))) if is_soft else note
+        for note, is_soft in zip(notes, soft, strict=True)
+    )
 
 
 def progression(rng, keys, seconds, stab_odds=0.3):

@@ -17,17 +17,17 @@ from torch.nn.functional import binary_cross_entropy_with_logits as cross_entrop
 from bridge.notes import roll
 from bridge.notes.spectrogram import FRAME_S, LEAD_IN
 from models.training.export import export_onnx, round_to_half
-from models.training.loop import Plan, fast_dtype, train
+from models.training.loop import Plan, train
 from scripts.note_finder.examples import examples
 from scripts.note_finder.mixes import Studio
 from scripts.note_finder.transcriber import KEYS, LOWEST_KEY, OneClip, Transcriber
 from synth_backends.core.storage import write_atomically
 
-STAGES = ((14, 1600, 6e-3, 0.3), (36, 1400, 5e-3, 0.3), (36, 650, 4e-3, 0.75))
-"""Shards of mixes, steps, learning rate, and the share of the steps in which it falls."""
-_GROUPS, _GROUP_FRAMES = 1, 1200
-"""A step takes a few groups of clips, each of one length."""
-_REPORT_EVERY = 100
+SHARDS = 100
+PLAN = Plan(steps=18_000, learning_rate=4e-3, cool_down=0.5)
+_STEP_FRAMES = 1200
+"""A step takes a few clips of one length."""
+_REPORT_EVERY = 500
 _ATTACK_END = LEAD_IN + 3
 
 
@@ -41,7 +41,7 @@ class Batches:
 
     def draw(self, rng):
         frames, few = kind = _kind(self.clips[rng.choice(len(self.clips), p=self.odds)])
-        picks = rng.integers(len(self.alike[kind]), size=round(_GROUP_FRAMES / frames))
+        picks = rng.integers(len(self.alike[kind]), size=round(_STEP_FRAMES / frames))
         return [self.alike[kind][i] for i in picks], few
 
 
@@ -78,11 +78,11 @@ def losses_of(network, clips, count):
     played = cells[:, :, 0].amax(2).clamp(max=1).round()
 
     repeat = torch.tensor([clip.repeat for clip in clips])
-    with torch.autocast("cpu", torch.bfloat16, enabled=fast_dtype() == torch.bfloat16):
-        scores = network.candidates(planes).float()
-        keys = (scores.detach() + 4 * played).topk(count).indices
-        outputs = network(planes, changes.float(), repeat, scores.detach(), keys)
-    heard, heard_onsets, heard_facts = (output.float() for output in outputs)
+    scores = network.candidates(planes)
+    keys = (scores.detach() + 4 * played).topk(count).indices
+    heard, heard_onsets, heard_facts = network(
+        planes, changes.float(), repeat, scores.detach(), keys
+    )
     cells = cells[torch.arange(len(clips))[:, None], keys].permute(0, 3, 1, 2)
     misses = cross_entropy(heard, cells, reduction="none").sum((1, 2))
     each = {
@@ -108,14 +108,12 @@ def fit(network, clips, plan, checkpoint):
     batches, recent = Batches(clips), defaultdict(list)
 
     def loss(rng, _fraction):
-        total = 0
-        for _ in range(_GROUPS):
-            group, few = batches.draw(rng)
-            count = rng.choice([6, 6, 6, 12] if few else [12, 12, 12, 12, 12, 20])
-            for name, value in losses_of(network, group, int(count)).items():
-                total = total + value
-                recent[name].append(value.item())
-        return total
+        group, few = batches.draw(rng)
+        count = rng.choice([6, 6, 6, 12] if few else [12, 12, 12, 12, 12, 20])
+        losses = losses_of(network, group, int(count))
+        for name, value in losses.items():
+            recent[name].append(value.item())
+        return sum(losses.values())
 
     def report(_fraction, run):
         if run.steps % _REPORT_EVERY == 0:
@@ -149,10 +147,8 @@ def main():
     torch.manual_seed(0)
     args.folder.mkdir(parents=True, exist_ok=True)
     network, studio = Transcriber(), Studio(args.folder)
-    for stage, (shards, steps, rate, cool_down) in enumerate(STAGES):
-        clips = [clip for n in range(shards) for clip in examples(studio, args.folder, n)]
-        plan = Plan(steps=steps, learning_rate=rate, cool_down=cool_down, seed=stage)
-        fit(network, clips, plan, args.folder / f"stage-{stage}.npz")
+    clips = [clip for number in range(SHARDS) for clip in examples(studio, args.folder, number)]
+    fit(network, clips, PLAN, args.folder / "checkpoint.npz")
     write_atomically(args.out, exported(network, clips[0]))
 
 
