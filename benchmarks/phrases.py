@@ -13,6 +13,7 @@ import numpy as np
 
 from bridge.clips.read import read_clip
 from bridge.matching.curves import curves_error
+from bridge.matching.listening import Listener
 from bridge.matching.options import MatchOptions
 from bridge.matching.pipeline import match
 from scripts.note_finder import scores
@@ -45,8 +46,10 @@ def three_against_one(programs, options):
 
     def error(patch, score, clip):
         notes = tuple(replace(note, start=note.start + 0.003) for note in score.notes)
-        played = replace(patch, performance=Performance(notes, clip.frames, clip.rate))
-        return curves_error(get_synth(patch.synth), played, clip, ())
+        listener = Listener(get_synth(patch.synth), patch, clip)
+        return curves_error(
+            listener, listener.fitted(Performance(notes, clip.frames, clip.rate)), ()
+        )
 
     rows = []
     for program in programs:

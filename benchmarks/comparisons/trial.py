@@ -13,9 +13,10 @@ from bridge.matching.problem import Problem, prepare
 from bridge.matching.starts import first_start
 from bridge.search import moves
 from bridge.search.loss import Timing
-from bridge.search.scheduler import Budget, Search
+from bridge.search.scheduler import Search
 from bridge.search.scorer import Scorer
 from bridge.search.space import Candidate, Space
+from bridge.search.terms import Budget, Start, Terms
 from synth_backends.core.audio import Audio
 from synth_backends.core.errors import PatchbridgeError
 from synth_backends.core.patch import Patch
@@ -35,7 +36,7 @@ class Trial:
 
     @cached_property
     def space(self) -> Space:
-        return first_start(get_synth(self.options.synth), self.problem)[0]
+        return first_start(get_synth(self.options.synth), self.problem).space
 
     @cached_property
     def analysed(self) -> list[Patch]:
@@ -78,7 +79,7 @@ class Trial:
         problem, options = self.problem, self.options
         budget = Budget(evaluations=options.evals)
         search = Search(
-            problem.targets, budget, options.seed, 1, threading.Event(), problem.may_retime
+            Terms(problem.targets, budget, options.seed, 1, threading.Event(), problem.may_retime)
         )
-        *_, leaders = search.run([(self.space, lambda: guesses)])
+        *_, leaders = search.run([Start(self.space, lambda: guesses)])
         return self.finished(leaders[0], search.evaluations)

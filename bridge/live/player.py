@@ -1,7 +1,6 @@
 """A patch on the keyboard: opens the devices, and does all that is too slow for the callback."""
 
 import gc
-import sys
 import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
@@ -20,6 +19,7 @@ from bridge.live.options import PlayOptions
 from bridge.live.sending import PatchMessages
 from presets.cc_map import BRIGHTNESS, CcMap
 from presets.learned_map import map_with_learned
+from synth_backends.core.cores import quick_thread_switches
 from synth_backends.core.errors import PatchbridgeError
 from synth_backends.core.knobs import Knob, Params
 from synth_backends.core.patch import Patch
@@ -186,8 +186,7 @@ class Player:
         gc.collect()
         gc.freeze()
         stack.callback(gc.unfreeze)
-        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
-        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        stack.enter_context(quick_thread_switches(_SWITCH_INTERVAL_S))
         if self.keyboards:
             self.keyboards.start()
         stack.callback(self.audio.close)  # the callback stops before what it uses is closed

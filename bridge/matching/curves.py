@@ -1,10 +1,11 @@
 """Pitch bend, brightness and expression for the movement that a patch cannot make by itself."""
 
-import time
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from bridge.matching.deadline import NO_DEADLINE, Deadline
 from bridge.matching.listening import Listener, Render
 from bridge.measures import mel_db
 from bridge.notes.partials import hz_at
@@ -12,8 +13,6 @@ from bridge.notes.sound import RATE
 from synth_backends.analysis.stft import amplitude_hann, frames_of
 from synth_backends.core.audio import Array, Audio, gain_of
 from synth_backends.core.notes import Control, ControlKind, hz_of
-from synth_backends.core.patch import Patch
-from synth_backends.core.synth import Synth
 
 _WORTH_DB = 0.1
 """A curve is kept only if it lowers the error by this much."""
@@ -24,50 +23,42 @@ _HEADROOM_DB, _DEEPEST_DB = 6.0, -30.0
 
 
 def fit_curves(
-    synth: Synth, patch: Patch, clip: Audio, *, deadline: float | None = None
+    listener: Listener, plain: Render, deadline: Deadline = NO_DEADLINE
 ) -> tuple[Control, ...]:
-    """The curves that bring `patch.performance` nearer to `clip`; often none.
+    """The curves that bring `plain`, whose gain is fitted, nearer to the clip; often none.
 
-    Only those that the synth follows in a DAW are tried.
-
-    Expression can only turn down, so its curve may lie up to 6 dB low throughout: `curves_error`
-    makes that up. No curve is begun after `deadline` (`time.perf_counter()`).
+    Only those that the synth follows in a DAW are tried. Expression can only turn down, so its
+    curve may lie up to 6 dB low throughout: `curves_error` makes that up.
     """
-    if patch.performance is None or not patch.performance.notes:
-        return ()
-    listener = Listener(synth, patch, clip)
-    best = listener.regained(listener.render(replace(patch.performance, controls=())))
+    best, follows = plain, listener.synth.midi_response(listener.patch).follows
     for kind, fit in (("bend", _bend), ("brightness", _brightness), ("expression", _expression)):
-        if deadline is not None and time.perf_counter() > deadline:
+        if not deadline.allows():
             break
-        if kind in synth.midi_response(patch).follows and (curve := fit(listener, best, clip)):
+        if kind in follows and (curve := fit(listener, best)):
             render = listener.regained(_with(listener, best, curve))
             if listener.error(render) < listener.error(best) - _WORTH_DB:
                 best = render
     return tuple(sorted(best.performance.controls, key=lambda control: control.time))
 
 
-def curves_error(synth: Synth, patch: Patch, clip: Audio, curves: tuple[Control, ...]) -> float:
-    """`mel_db` of the patch's performance with `curves`, at the gain that suits them."""
-    if patch.performance is None:
-        raise ValueError("the patch has no performance to play")
-    listener = Listener(synth, patch, clip)
-    render = listener.regained(listener.render(replace(patch.performance, controls=curves)))
+def curves_error(listener: Listener, plain: Render, curves: Sequence[Control]) -> float:
+    """`mel_db` of `plain`'s performance with `curves`, at the gain that suits them."""
+    render, clip = listener.regained(_with(listener, plain, curves)), listener.clip
     samples = render.audio.samples * gain_of(render.performance.gain_db)
     return mel_db(clip, Audio(samples, clip.rate))
 
 
-def _with(listener: Listener, render: Render, curve: list[Control]) -> Render:
+def _with(listener: Listener, render: Render, curve: Sequence[Control]) -> Render:
     controls = (*render.performance.controls, *curve)
     return listener.render(replace(render.performance, controls=controls))
 
 
-def _bend(listener: Listener, render: Render, clip: Audio) -> list[Control]:
+def _bend(listener: Listener, render: Render) -> list[Control]:
     """Frame by frame, the shift in pitch that lays the render's partials on the clip's."""
     lowest = float(np.median([note.pitch for note in render.performance.notes]))
     window = int(np.clip(10 * RATE / hz_of(lowest), 640, 2048)) // 2 * 2
     pitches = np.arange(min(lowest, 84) - 14, min(lowest + 40, 116), _BEND_STEP)
-    a, b = (_partials(audio, window, pitches) for audio in (clip, render.audio))
+    a, b = (_partials(audio, window, pitches) for audio in (listener.clip, render.audio))
     reach = round(_BEND_REACH / _BEND_STEP)
     padded = np.pad(b, ((0, 0), (reach, reach)))
     shifted = np.lib.stride_tricks.sliding_window_view(padded, a.shape[1], axis=1)[:, ::-1]
@@ -99,7 +90,7 @@ def _partials(audio: Audio, window: int, pitches: Array) -> Array:
     return unit
 
 
-def _brightness(listener: Listener, render: Render, clip: Audio) -> list[Control]:
+def _brightness(listener: Listener, render: Render) -> list[Control]:
     """At each moment, the best blend of a darker or a brighter render with the plain one."""
     darker = _with(listener, render, [Control(0.0, "brightness", -_BRIGHTNESS_TRIAL)])
     if np.array_equal(darker.audio.samples, render.audio.samples):
@@ -122,7 +113,7 @@ def _brightness(listener: Listener, render: Render, clip: Audio) -> list[Control
     return _thinned("brightness", listener.times, best, rest=0.0, step=0.04)
 
 
-def _expression(listener: Listener, render: Render, clip: Audio) -> list[Control]:
+def _expression(listener: Listener, render: Render) -> list[Control]:
     missing, weight = listener.missing_db(render)
     weight = weight + 1e-3 * weight.max() + 1e-9
     level = _smoothed(missing * weight, listener, 0.1) / _smoothed(weight, listener, 0.1)

@@ -1,11 +1,11 @@
 """Turns search's best candidate into an instrument and a performance, scored on the real render."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
 
 from bridge.matching.curves import curves_error, fit_curves
+from bridge.matching.deadline import Deadline
 from bridge.matching.keys import transposition_in_words
 from bridge.matching.listening import Listener
 from bridge.matching.options import Match
@@ -36,72 +36,49 @@ _SAME_TONE_DB = 1.0
 
 
 def finishing_seconds(problem: Problem) -> float:
-    """How much of the budget to keep back for `finish`."""
-    budget_s = problem.options.seconds
-    share = 0.14 if _free_playing(problem) else 0.02
-    return min(
-        0.3 * budget_s,
-        share * budget_s + 0.1 * min(problem.clip.seconds, 6) + 0.015 * problem.clip.seconds,
-    )
+    """How much of the budget to keep back for `finish`: what it must do, and what it may."""
+    budget_s, clip_s = problem.options.seconds, problem.clip.seconds
+    needed = 0.02 * min(clip_s, 6) + 0.015 * clip_s
+    curves = min(0.08 * min(clip_s, 6), 0.03 * budget_s)
+    playing = (0.14 if _free_playing(problem) else 0.02) * budget_s
+    return min(0.3 * budget_s, needed + curves + playing)
 
 
-def performed(problem: Problem, best: Candidate, deadline: float | None) -> Patch:
-    """The playable patch, with a phrase's notes played as much like the clip as time allows."""
-    return _fitted_to_clip(problem, _playable(problem, best), deadline)
-
-
-def replayed(problem: Problem, best: Candidate, deadline: float | None) -> Patch:
+def replayed(problem: Problem, best: Candidate, deadline: Deadline) -> Patch:
     """Search's patch as it stands, with the voicing and the notes that bring it nearest."""
-    clip, synth = problem.clip, get_synth(best.patch.synth)
-    notes = tuple(map(best.timing.applied, problem.transcription.notes))
-    gain_db = float(best.gains_db[0]) + db_of(problem.clip_gains[0])
-    patch = replace(best.patch, performance=Performance(notes, clip.frames, clip.rate, gain_db))
-    options = problem.options
+    clip, synth, options = problem.clip, get_synth(best.patch.synth), problem.options
+    patch = replace(best.patch, performance=_performance(problem, best))
     if not (options.only or options.start_from or {"voice_mode", "glide_s"} & {*options.locked}):
-        patch = patch.turned(fit_voicing(synth, patch, clip, deadline=_share(deadline, 0.3)))
-    return _fitted_to_clip(problem, patch, deadline) if _free_playing(problem) else patch
+        patch = patch.turned(fit_voicing(synth, patch, clip, deadline=deadline.share(0.3)))
+    return _played_like_clip(problem, patch, deadline)
 
 
-def _fitted_to_clip(problem: Problem, patch: Patch, deadline: float | None) -> Patch:
-    assert patch.performance
-    synth, clip = get_synth(patch.synth), problem.clip
-    if _free_playing(problem):
-        recount = problem.analyses[0].excerpt.pitched
-        fitted = fit_performance(synth, patch, clip, deadline=deadline, recount=recount)
-    elif synth.cheap_batches and not problem.options.only:
-        listener = Listener(synth, patch, clip)
-        fitted = listener.regained(listener.render(patch.performance)).performance
-    else:
-        return patch
-    return replace(patch, performance=fitted)
-
-
-def finish(
-    problem: Problem, best: Candidate, *, thorough: bool = False, deadline: float | None = None
-) -> Match:
-    """`thorough` also fits how a phrase is played, and the expression curves."""
-    clip, synth = problem.clip, get_synth(best.patch.synth)
-    patch = (
-        performed(problem, best, _share(deadline, 0.7)) if thorough else _playable(problem, best)
-    )
+def finish(problem: Problem, best: Candidate, deadline: Deadline | None = None) -> Match:
+    """Until a `deadline`, it also fits how a phrase is played, the gain and the curves."""
+    clip, synth, options = problem.clip, get_synth(best.patch.synth), problem.options
+    patch, with_curves = _playable(problem, best), None
+    if deadline and not deadline.stop.is_set():
+        patch = _played_like_clip(problem, patch, deadline.share(0.7))
+    if options.concert_pitch:
+        patch = synth.retuned(patch, 0.0)
     assert patch.performance
     performance = patch.performance
-    if problem.options.concert_pitch:
-        patch = synth.retuned(patch, 0.0)
-    audio = synth.render(patch, performance)
-    error_db, with_curves = mel_db(clip, audio), None
-    if (
-        thorough
-        and not problem.options.sounds_at
-        and (curves := fit_curves(synth, patch, clip, deadline=deadline))
-    ):
-        with_curves = curves_error(synth, patch, clip, curves)
-        patch = replace(patch, performance=replace(performance, controls=curves))
+    audio = synth.render(patch, replace(performance, gain_db=0.0))
+    if deadline and deadline.allows():
+        listener = Listener(synth, patch, clip)
+        plain = listener.regained(listener.heard(performance, audio))
+        if synth.cheap_batches and not options.only:
+            performance = plain.performance
+        if not options.sounds_at and (curves := fit_curves(listener, plain, deadline)):
+            with_curves = curves_error(listener, plain, curves)
+            performance = replace(performance, controls=curves)
+    patch = replace(patch, performance=performance)
+    audio = Audio(audio.samples * np.float32(gain_of(performance.gain_db)), audio.rate)
     transpose = (problem.transpose + best.timing.keys) * problem.analyses[0].excerpt.pitched
     return Match(
         patch=patch,
         audio=audio,
-        error_db=error_db,
+        error_db=mel_db(clip, audio),
         evaluations=0,
         seconds=0.0,
         error_with_curves_db=with_curves,
@@ -112,9 +89,19 @@ def finish(
     )
 
 
-def _share(deadline: float | None, share: float) -> float | None:
-    now = time.perf_counter()
-    return deadline and now + share * (deadline - now)
+def _performance(problem: Problem, best: Candidate) -> Performance:
+    """The notes as search played them, at the clip's level."""
+    notes = tuple(map(best.timing.applied, problem.transcription.notes))
+    gain_db = float(best.gains_db[0]) + db_of(problem.clip_gains[0])
+    return Performance(notes, problem.clip.frames, problem.clip.rate, gain_db)
+
+
+def _played_like_clip(problem: Problem, patch: Patch, deadline: Deadline) -> Patch:
+    if not _free_playing(problem):
+        return patch
+    synth, recount = get_synth(patch.synth), problem.analyses[0].excerpt.pitched
+    fitted = fit_performance(synth, patch, problem.clip, deadline=deadline, recount=recount)
+    return replace(patch, performance=fitted)
 
 
 def _free_playing(problem: Problem) -> bool:
@@ -131,8 +118,7 @@ def _playable(problem: Problem, best: Candidate) -> Patch:
         and "voice_mode" not in problem.options.locked
     ):
         patch = patch.turned({"voice_mode": "mono" if found.monophonic else "poly"})
-    notes = tuple(map(best.timing.applied, found.notes))
-    performance = Performance(notes, clip.frames, clip.rate)
+    performance = _performance(problem, best)
     if not problem.options.only:
         patch = synth.fitter.finished(patch, problem.analyses[0])
         patch = _with_velocity_response(problem, patch, best) if found.separate else patch
@@ -140,12 +126,12 @@ def _playable(problem: Problem, best: Candidate) -> Patch:
             patch = synth.fitter.for_other_keys(patch)
         patch = patch if problem.options.start_from else synth.fitter.expressive(patch)
         echo_s = patch.number("delay_time_s") if patch.params.get("delay_mix") else None
-        patch = on_the_beat(patch, problem.options.bpm or find_tempo(notes, echo_s))
+        patch = on_the_beat(patch, problem.options.bpm or find_tempo(performance.notes, echo_s))
         if clip.samples.shape[1] == 2 and "width" not in problem.options.locked:
-            patch = synth.fitter.widened(patch, performance, clip)
+            patch = synth.fitter.widened(patch, replace(performance, gain_db=0.0), clip)
         patch = patch.turned({n: v for n, v in problem.options.locked.items() if n in synth.knobs})
-    patch, gain_db = _levelled(problem, synth, patch, best)
-    return replace(patch, performance=replace(performance, gain_db=gain_db))
+    patch, rise_db = _levelled(problem, synth, patch, best)
+    return replace(patch, performance=replace(performance, gain_db=performance.gain_db - rise_db))
 
 
 def _with_velocity_response(problem: Problem, patch: Patch, best: Candidate) -> Patch:
@@ -160,7 +146,7 @@ def _with_velocity_response(problem: Problem, patch: Patch, best: Candidate) -> 
 
 
 def _levelled(problem: Problem, synth: Synth, patch: Patch, best: Candidate) -> tuple[Patch, float]:
-    """The patch at a healthy level, and the gain that then brings it to the clip's."""
+    """The patch at a healthy level, and how many dB louder that is."""
     excerpt = problem.analyses[0].excerpt
     rate = excerpt.audio.rate
     keys = map(Timing(keys=problem.transpose + best.timing.keys).applied, excerpt.notes)
@@ -170,9 +156,8 @@ def _levelled(problem: Problem, synth: Synth, patch: Patch, best: Candidate) -> 
     peak = float(np.abs(before).max())
     if not 0 < peak < np.inf:
         raise PatchbridgeError(f"{synth.name} made no sound for these notes. Try another synth.")
-    gain_db = float(best.gains_db[0]) + db_of(problem.clip_gains[0])
     if LEVEL.name in problem.options.locked or problem.options.only:
-        return patch, gain_db
+        return patch, 0.0
     played = np.sqrt(sum((note.velocity / 100) ** 2 for note in probe.notes))
     gain = gain_of(HEALTHY_PEAK_DB) * min(played, 1.6) / peak
     # The loudest moment comes while the key is down.
@@ -182,10 +167,12 @@ def _levelled(problem: Problem, synth: Synth, patch: Patch, best: Candidate) -> 
     plain = Fitter(synth).levelled(patch, gain)  # by the level knob alone
     for louder in (synth.fitter.levelled(patch, gain), plain):
         if louder is patch:
-            return patch, gain_db
+            return patch, 0.0
+        if louder.params == plain.params and synth.cheap_batches:
+            return louder, louder.number(LEVEL.name) - patch.number(LEVEL.name)
         after = synth.render(louder, probe).mono
         rise = float(np.linalg.norm(after) / np.linalg.norm(before))
         sounds = (Audio.from_mono(mono, rate) for mono in (before * rise, after))
         if louder.params == plain.params or mel_db(*sounds) < _SAME_TONE_DB:
             break
-    return louder, gain_db - db_of(rise)
+    return louder, db_of(rise)

@@ -27,7 +27,7 @@ class Listener:
     """Compares renders of one patch with one clip, at the two finer mel resolutions."""
 
     def __init__(self, synth: Synth, patch: Patch, clip: Audio) -> None:
-        self._synth, self._patch = synth, patch
+        self.synth, self.patch, self.clip = synth, patch, clip
         self._scales = [(window_size(s, clip.rate), bands) for s, bands in MEL_SCALES[:2]]
         self._rate = clip.rate
         self._targets = [FlooredTarget(power) for power in self._powers(clip.mono)]
@@ -37,8 +37,15 @@ class Listener:
         self.audible = tone.levels_db.max(axis=1) > tone.floor_db + 20
 
     def render(self, performance: Performance, turns: Params | None = None) -> Render:
-        patch = self._patch.turned(turns) if turns else self._patch
-        audio = self._synth.render(patch, replace(performance, gain_db=0.0))
+        patch = self.patch.turned(turns) if turns else self.patch
+        return self.heard(performance, self.synth.render(patch, replace(performance, gain_db=0.0)))
+
+    def fitted(self, performance: Performance, turns: Params | None = None) -> Render:
+        """A render with about the gain that fits best."""
+        return self.regained(self.render(performance, turns))
+
+    def heard(self, performance: Performance, audio: Audio) -> Render:
+        """`audio` is the performance before its gain."""
         mono = np.nan_to_num(audio.mono, posinf=0, neginf=0)
         levels = [power_db(power, 1e-30) for power in self._powers(mono)]
         return Render(performance, Audio.from_mono(mono, audio.rate), levels)

@@ -14,6 +14,7 @@ from functools import partial
 
 import numpy as np
 
+from bridge.matching.deadline import NO_DEADLINE, Deadline
 from bridge.matching.listening import Listener, Render
 from bridge.matching.missed_notes import with_missed_notes
 from synth_backends.core.audio import Array, Audio
@@ -89,18 +90,22 @@ _ROUNDS: Sequence[tuple[Callable[..., Note], tuple[float, ...]]] = (
 
 
 def fit_performance(
-    synth: Synth, patch: Patch, clip: Audio, *, deadline: float | None, recount: bool = False
+    synth: Synth,
+    patch: Patch,
+    clip: Audio,
+    *,
+    deadline: Deadline = NO_DEADLINE,
+    recount: bool = False,
 ) -> Performance:
     """`patch.performance`, played more like `clip`. With `recount`, notes may come and go.
 
-    It stops before `deadline` (`time.perf_counter()`), but always renders once, to fit the gain.
-    With None, it runs every round and repeats exactly.
+    It stops before `deadline`, but always renders once, to fit the gain.
     """
     if patch.performance is None:
         raise ValueError("the patch has no performance to fit")
     listener = Listener(synth, patch, clip)
     began = time.perf_counter()
-    best = listener.regained(listener.render(replace(patch.performance, controls=())))
+    best = listener.fitted(replace(patch.performance, controls=()))
     round_s = 2.5 * (time.perf_counter() - began)
     # On a supersaw, small changes of pitch and force would only chase the luck of its beats.
     idle = (_sharper, _harder) if synth.fitter.retakes(patch, 1) else ()
@@ -112,7 +117,7 @@ def fit_performance(
     with ThreadPoolExecutor(min(2, os.cpu_count() or 1)) as pool:
         for step in rounds if best.performance.notes else ():
             began = time.perf_counter()
-            if deadline is not None and began + round_s > deadline:
+            if not deadline.allows(round_s):
                 break
             best = step(_Strikes(listener, best, pool))
             round_s = time.perf_counter() - began

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
+from bridge.matching.deadline import Deadline
 from bridge.matching.doubt import other_reading
 from bridge.matching.finishing import finish, finishing_seconds, replayed
 from bridge.matching.options import Match, MatchOptions, Progress, checked_request
@@ -14,8 +15,9 @@ from bridge.matching.problem import Problem, passage_problem, prepare
 from bridge.matching.starts import chosen_synths, first_start, passage_start, proxy_start
 from bridge.matching.warm_up import warm_up
 from bridge.search.delegated import DelegatedSearch
-from bridge.search.scheduler import Budget, Search, Start
+from bridge.search.scheduler import Search
 from bridge.search.space import Candidate
+from bridge.search.terms import Budget, Start, Terms
 from synth_backends.core.audio import Audio
 from synth_backends.core.cores import core_count
 from synth_backends.core.custom_search import SearchingFitter
@@ -28,7 +30,7 @@ _FIRST_PASSAGE_SHARE, _PLAYING_SHARE = 0.4, 0.25
 """Of a phrase's time: for the first search, then (of what is left) for how the notes are played."""
 _LEAST_PASSAGE_BUDGET_S = 0.4
 """Budget per second of clip under which a phrase is fitted on its excerpts alone."""
-_FIRST_READING_SHARE = 0.75
+_FIRST_READING_SHARE, _LEAST_FOR_TWO_READINGS_S = 0.75, 2.0
 _REPORT_EVERY_S = 0.1
 
 
@@ -50,14 +52,16 @@ def match(
     with threadpool_limits(1, "blas"):
         problem = prepare(clip, options)
         doubt = other_reading(problem)
+        has_time = options.evals is not None or options.seconds >= _LEAST_FOR_TWO_READINGS_S
+        other = doubt[0] if doubt and has_time else None
         if synths[0].cheap_batches and _worth_fitting_passage(problem):
             problem, (best, *others) = _search_passage(run, synths, problem)
         else:
-            best, *others = _search(run, synths, problem, _FIRST_READING_SHARE if doubt else 1)
-        runners_up = [finish(problem, other) for other in others if options.runners_up]
-        if doubt and not run.stop.is_set():
-            runners_up.insert(0, _other_match(run, get_synth(best.patch.synth), clip, doubt[0]))
-        found = finish(problem, best, thorough=not run.stop.is_set(), deadline=run.end)
+            best, *others = _search(run, synths, problem, _FIRST_READING_SHARE if other else 1)
+        runners_up = [finish(problem, loser) for loser in others if options.runners_up]
+        if other and not run.stop.is_set():
+            runners_up.insert(0, _other_match(run, get_synth(best.patch.synth), clip, other))
+        found = finish(problem, best, Deadline(run.end, run.stop))
     remarks = (*found.remarks, *(doubt[1:] if doubt else ()))
     return run.stamped(replace(found, remarks=remarks, runners_up=tuple(runners_up)))
 
@@ -82,7 +86,9 @@ def _search_passage(
     if run.stop.is_set():
         return problem, leaders
     best = leaders[0]
-    played = replayed(problem, best, run.budget(problem, _PLAYING_SHARE).deadline)
+    played = replayed(
+        problem, best, Deadline(run.budget(problem, _PLAYING_SHARE).deadline, run.stop)
+    )
     assert played.performance
     problem = passage_problem(problem, played.performance.notes)
     problem = replace(problem, transpose=best.timing.keys)
@@ -145,11 +151,11 @@ class _Run:
         """
         options, before = self._options, self._evaluations
         workers = options.workers or core_count()
-        terms = (problem.targets, budget, options.seed, workers, self.stop, problem.may_retime)
+        terms = Terms(problem.targets, budget, options.seed, workers, self.stop, problem.may_retime)
         search = (
-            DelegatedSearch(*terms, named=options.only, refining=bool(options.start_from))
-            if isinstance(starts[0][0].synth.fitter, SearchingFitter)
-            else Search(*terms)
+            DelegatedSearch(terms, named=options.only, refining=bool(options.start_from))
+            if isinstance(starts[0].space.synth.fitter, SearchingFitter)
+            else Search(terms)
         )
         for leaders in search.run(starts):
             if not counted_apart:
@@ -157,7 +163,7 @@ class _Run:
             if not (counted_apart or silent):
                 self._report(problem, leaders[0])
         if not search.leaders:
-            name = starts[0][0].synth.name
+            name = starts[0].space.synth.name
             raise PatchbridgeError(f"{name} made no first guess. Try another synth.")
         one_take = not problem.transcription.is_phrase
         if isinstance(search, Search) and one_take and not (silent or self.stop.is_set()):

@@ -9,8 +9,8 @@ from bridge.index.finding import nearest_patches
 from bridge.matching.keys import in_batches, measured_shifts
 from bridge.matching.options import MatchOptions
 from bridge.matching.problem import Problem
-from bridge.search.scheduler import Start
 from bridge.search.space import Space
+from bridge.search.terms import Start
 from synth_backends.core.errors import UsageError
 from synth_backends.core.knobs import EFFECTS_GROUP, Params
 from synth_backends.core.patch import Patch
@@ -43,7 +43,7 @@ def first_start(synth: Synth, problem: Problem, proxy_match: Patch | None = None
     voicing = "mono" if problem.transcription.monophonic else "poly"
     space = _space(synth, problem, {"voice_mode": voicing} if problem.passage else None)
     guesser = partial(_guesses, synth, problem, proxy_match)
-    return space, guesser, in_batches(space, _presets(synth, problem))
+    return Start(space, guesser, in_batches(space, _presets(synth, problem)))
 
 
 def proxy_start(synth: Synth, problem: Problem) -> Start | None:
@@ -53,12 +53,13 @@ def proxy_start(synth: Synth, problem: Problem) -> Start | None:
     proxy = get_synth(synth.fitter.proxy)
     locked = {**proxy.knobs.switched_off(EFFECTS_GROUP), **synth.fitter.proxy_locks}
     space = Space(proxy, problem.analyses, locked)
-    return space, partial(_guesses, proxy, problem, None)
+    return Start(space, partial(_guesses, proxy, problem, None))
 
 
 def passage_start(synth: Synth, problem: Problem, patch: Patch) -> Start:
     """Go on from `patch`, now hearing the problem's passage."""
-    return _space(synth, problem, {"voice_mode": patch.params["voice_mode"]}), lambda: [patch]
+    space = _space(synth, problem, {"voice_mode": patch.params["voice_mode"]})
+    return Start(space, lambda: [patch])
 
 
 def _space(synth: Synth, problem: Problem, also_locked: Params | None = None) -> Space:

@@ -1,9 +1,9 @@
 """Whether a line was played on one voice or several, and with what glide."""
 
-import time
 from dataclasses import replace
 from itertools import pairwise
 
+from bridge.matching.deadline import Deadline
 from bridge.matching.listening import Listener
 from synth_backends.core.audio import Audio
 from synth_backends.core.knobs import Params
@@ -15,7 +15,7 @@ _BETTER = 0.985
 _TOGETHER_S, _LONGEST_S = 0.03, 8.0
 
 
-def fit_voicing(synth: Synth, patch: Patch, clip: Audio, *, deadline: float | None) -> Params:
+def fit_voicing(synth: Synth, patch: Patch, clip: Audio, *, deadline: Deadline) -> Params:
     """`voice_mode` and `glide_s`. A patch can play chords unless one voice clearly fits better."""
     assert patch.performance
     best: Params = {"voice_mode": "poly", "glide_s": 0.0}
@@ -27,12 +27,12 @@ def fit_voicing(synth: Synth, patch: Patch, clip: Audio, *, deadline: float | No
     listener = Listener(synth, patch, clip)
 
     def error(voicing: Params) -> float:
-        return listener.error(listener.regained(listener.render(performance, voicing)))
+        return listener.error(listener.fitted(performance, voicing))
 
     least = error(best)
     last = least
     for glide_s in _GLIDES_S:
-        if glide_s and deadline is not None and time.perf_counter() > deadline:
+        if glide_s and not deadline.allows():
             break
         trial: Params = {"voice_mode": "mono", "glide_s": glide_s}
         if (found := error(trial)) < _BETTER * least:

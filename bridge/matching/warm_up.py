@@ -1,8 +1,11 @@
-"""Loads kernels and estimators, compiling them the first time, so that no budget pays for it."""
+"""Loads kernels and networks, compiling them the first time, so that no budget pays for it."""
+
+import importlib
 
 import numpy as np
 
 import models
+from bridge.notes import roll
 from bridge.search import loss_kernels
 from models import structure
 from models.separator import leading_part
@@ -27,6 +30,8 @@ def warm_up(synths: list[Synth], *, estimators: bool) -> None:
     if estimators:
         structure.warm()
     leading_part.session()
+    roll.session()
+    importlib.import_module("soxr")
     for call in _loss_calls():
         compiled(*call)
 

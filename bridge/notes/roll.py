@@ -6,6 +6,7 @@
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -50,6 +51,10 @@ class Roll:
         return self.backed > _SURE_MIX
 
 
+def session() -> Any:
+    return session_of(WEIGHTS, CARD_KEY, VERSION)
+
+
 def roll_of(sound: Sound) -> Roll:
     samples, tuning = padded(sound.samples), tuning_of(sound.samples)
     frames = len(samples) // HOP
@@ -65,7 +70,7 @@ def roll_of(sound: Sound) -> Roll:
             "changes": view.changes,
             "repeat": np.array([view.repeat], np.int64),
         }
-        keys, heard, any_key, logits = session_of(WEIGHTS, CARD_KEY, VERSION).run(None, inputs)
+        keys, heard, any_key, logits = session().run(None, inputs)
         kept = slice(lead, lead + last - first)
         cells[first:last, keys.astype(int)] = sigmoid(heard[kept])
         strikes[first:last] = sigmoid(any_key[kept])

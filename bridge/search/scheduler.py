@@ -14,32 +14,23 @@ import numpy as np
 
 from bridge.search import moves
 from bridge.search.finalists import rejudged
-from bridge.search.loss import Target
-from bridge.search.moves import Move, Presets, Trajectory
+from bridge.search.moves import Move, Trajectory
 from bridge.search.population import Population
 from bridge.search.scorer import BudgetSpent, Scorer
-from bridge.search.space import Candidate, Space
-from synth_backends.core.patch import Patch
-
-Guesser = Callable[[], list[Patch]]
-Start = tuple[Space, Guesser] | tuple[Space, Guesser, Presets]
+from bridge.search.space import Candidate
+from bridge.search.terms import Start, Terms
+from synth_backends.core.cores import quick_thread_switches
 
 _LEAST_ALLOWANCE = 17
 _MOVE_ALLOWANCE = 256
-_MOVES_BEFORE_MORE = 4
+_MOVES_BEFORE_MORE, _TIME_FOR_MORE = 4, 5
+"""Where cores are few, a further synth waits for so many moves on the likelier ones. It is left
+out unless so many times as long remains as the first guesses took."""
 _PATIENCE, _PROGRESS, _LEAST_SHARE = 300, 0.003, 0.4
 """A search ends early after so many moves that gained less than that share of the loss, if they
 are half of all its moves, and it has used this share of its time."""
 _GUESSING_SHARE = 0.35
 """A long list of guesses, such as a folder of presets, is ranked for this share of the time."""
-
-
-@dataclass(frozen=True)
-class Budget:
-    """Until `deadline` (by `time.perf_counter`), or else for exactly repeatable `evaluations`."""
-
-    deadline: float | None = None
-    evaluations: int | None = None
 
 
 @dataclass(eq=False)
@@ -51,50 +42,38 @@ class _Job:
 
 
 class Search:
-    """One search for a patch that fits all of `targets`. With `retime`, notes may be nudged."""
-
-    def __init__(
-        self,
-        targets: list[Target],
-        budget: Budget,
-        seed: int,
-        workers: int,
-        stop: threading.Event,
-        retime: bool,
-    ) -> None:
+    def __init__(self, terms: Terms) -> None:
         self.leaders: list[Candidate] = []
         """Each synth's best so far, best first."""
         self.evaluations = 0
-        self._targets = targets
-        self._budget, self._workers, self._stop = budget, workers, stop
-        self._rng = np.random.default_rng(seed)
-        self._population = Population(retime)
+        self._terms, self._budget = terms, terms.budget
+        self._rng = np.random.default_rng(terms.seed)
+        self._population = Population(terms.retime)
         self._abandoned = False
-        now = time.perf_counter()
-        self._guess_until = budget.deadline and now + _GUESSING_SHARE * (budget.deadline - now)
-        self._earliest_end = budget.deadline and now + _LEAST_SHARE * (budget.deadline - now)
+        self._began, self._guessing_s = time.perf_counter(), 0.0
         self._moves, self._record, self._record_move = 0, float("inf"), 0
+        self._guessing = threading.Lock()
         self._scorers: queue.SimpleQueue[Scorer] = queue.SimpleQueue()
-        for _ in range(workers):
-            self._scorers.put(Scorer(targets, self._halted))
+        for _ in range(terms.workers):
+            self._scorers.put(Scorer(terms.targets, self._halted))
 
     def run(self, starts: list[Start]) -> Iterator[list[Candidate]]:
         """Rank each start's guesses, then improve on them. Yields the leaders after each move."""
-        waiting = deque(_Job(partial(_guess, start), guessing=True) for start in starts)
+        workers = self._terms.workers
+        guesses = [_Job(partial(self._guess, start), guessing=True) for start in starts]
+        first, further = deque(guesses[: max(workers, 2)]), deque(guesses[max(workers, 2) :])
         running: dict[Future[tuple[list[Trajectory], list[Candidate], int]], _Job] = {}
-        moved = 0
-        with ThreadPoolExecutor(self._workers, "patchbridge-search") as pool:
+        with ThreadPoolExecutor(workers, "patchbridge-search") as pool, quick_thread_switches():
             try:
                 while True:
-                    while len(running) < self._workers and not self._halted():
-                        # Where cores are few, the likelier synths' best guess is improved first.
-                        begun = len(starts) - len(waiting)
-                        waits = begun >= max(self._workers, 2) and moved < _MOVES_BEFORE_MORE
-                        job = self._next_job([*running.values()]) if waits or not waiting else None
-                        moved += job is not None
-                        if job is None and not waiting:
+                    while len(running) < workers and not self._halted():
+                        job = (
+                            first.popleft()
+                            if first
+                            else self._next_job(further, [*running.values()])
+                        )
+                        if job is None:
                             break
-                        job = job or waiting.popleft()
                         running[pool.submit(self._work, job)] = job
                     if self.leaders:
                         yield self.leaders
@@ -110,7 +89,7 @@ class Search:
     def recheck(self) -> None:
         """After `run`: put first the finalist that also holds up with other phases."""
         finalists = [(head.space, head.best) for head in self._population.finalists]
-        scorer = Scorer(self._targets, lambda _: False)
+        scorer = Scorer(self._terms.targets, lambda _: False)
         if finalists and (judged := rejudged(scorer, finalists)):
             others = (other for other in self.leaders if other.patch.synth != judged[0].patch.synth)
             self.leaders = [judged[0], *others]
@@ -118,12 +97,24 @@ class Search:
     def _halted(self, has_result: bool = False) -> bool:
         """Never before there is a patch to return."""
         deadline = self._budget.deadline
-        over = self._stop.is_set() or (deadline is not None and time.perf_counter() >= deadline)
+        over = self._terms.stop.is_set() or (
+            deadline is not None and time.perf_counter() >= deadline
+        )
         return self._abandoned or (over and (has_result or bool(self.leaders)))
+
+    def _after(self, share: float) -> float | None:
+        """The moment when that share of the time is over."""
+        deadline = self._budget.deadline
+        return deadline and self._began + share * (deadline - self._began)
+
+    def _guess(self, start: Start, scorer: Scorer) -> list[Trajectory]:
+        with self._guessing:  # mostly Python, which two threads only slow each other in
+            guesses = start.guesser()
+        return moves.begin(scorer, start.space, guesses, start.presets)
 
     def _work(self, job: _Job) -> tuple[list[Trajectory], list[Candidate], int]:
         scorer = self._scorers.get()
-        scorer.reset(job.allowance, self._guess_until if job.guessing else None)
+        scorer.reset(job.allowance, self._after(_GUESSING_SHARE) if job.guessing else None)
         trajectories: list[Trajectory] = []
         try:
             with suppress(BudgetSpent):
@@ -141,16 +132,25 @@ class Search:
             leaders.setdefault(candidate.patch.synth, candidate)
         self.leaders = list(leaders.values())
         self._population.update(job.claimed, trajectories)
-        self._moves += 1
+        self._moves += not job.guessing
+        self._guessing_s = self._guessing_s or time.perf_counter() - self._began
         if self.leaders and self.leaders[0].loss < (1 - _PROGRESS) * self._record:
             self._record, self._record_move = self.leaders[0].loss, self._moves
 
     def _stalled(self) -> bool:
-        if self._earliest_end is None or time.perf_counter() < self._earliest_end:
+        if (earliest := self._after(_LEAST_SHARE)) is None or time.perf_counter() < earliest:
             return False
         return self._moves - self._record_move > max(_PATIENCE, self._record_move)
 
-    def _next_job(self, running: list[_Job]) -> _Job | None:
+    def _next_job(self, further: deque[_Job], running: list[_Job]) -> _Job | None:
+        deadline, job = self._budget.deadline, None
+        hurried = deadline and deadline - time.perf_counter() < _TIME_FOR_MORE * self._guessing_s
+        if not further or hurried or self._moves < _MOVES_BEFORE_MORE:
+            job = self._next_move(running)
+        is_early = deadline and any(other.guessing for other in running)
+        return job or (further.popleft() if further and not is_early else None)
+
+    def _next_move(self, running: list[_Job]) -> _Job | None:
         allowance = float("inf")
         if self._budget.evaluations is not None:
             promised = sum(job.allowance for job in running if not job.guessing)
@@ -164,10 +164,6 @@ class Search:
         rng = np.random.default_rng(self._rng.integers(1 << 62))
         claimed = None if move is moves.mutate else trajectory
         return _Job(partial(_move, move, trajectory.copy(), rng), claimed, allowance)
-
-
-def _guess(start: Start, scorer: Scorer) -> list[Trajectory]:
-    return moves.begin(scorer, start[0], start[1](), *start[2:])
 
 
 def _move(

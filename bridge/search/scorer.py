@@ -102,12 +102,15 @@ class Scorer:
     ) -> list[Candidate]:
         """The `most` best of at most 16 patches that share their data, best first.
 
-        They are chosen on a frame sample, and then scored on every frame.
+        They are chosen on a frame sample, and then scored on every frame. Of those that are
+        alike, only the first is.
         """
         positions = positions[: int(min(LANES, max(self.allowance, 1)))]
         scores = self.scores(space, patches[0], positions, timing, self.evaluations // LANES)
-        scored = {}
+        scored: dict[int, Candidate] = {}
         for lane in np.argsort(scores[:, 0])[:most].tolist():
+            if any(space.alike_positions(positions[lane], positions[other]) for other in scored):
+                continue
             parts = zip(self.targets, self._audio, scores[lane, 2:], strict=True)
             exact = np.array(
                 [t.score_one(audio[: t.frames, lane], self._work, gain) for t, audio, gain in parts]

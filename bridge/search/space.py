@@ -75,6 +75,7 @@ class Space:
                 self.usual[knobs.index[name]] = knobs[name].position(value)
                 self._knob_prices[knobs.index[name]] = price
         self._knob_prices *= self.high > self.low
+        self._core = np.array([not (knob.needs or knob.off is not None) for knob in knobs], float)
         self._needs = np.array([[o.name in k.needs for k in knobs] for o in optional], bool)
         self._needs = self._needs.reshape(len(optional), len(knobs))
 
@@ -115,10 +116,11 @@ class Space:
 
     def alike(self, a: Candidate, b: Candidate) -> bool:
         """Whether they differ in little but optional sections."""
-        if a.timing.keys != b.timing.keys:
-            return False
-        core = [not (knob.needs or knob.off is not None) for knob in self.knobs]
-        return a.patch.data == b.patch.data and np.abs(a.positions - b.positions)[core].sum() < 0.1
+        same_kind = a.timing.keys == b.timing.keys and a.patch.data == b.patch.data
+        return same_kind and self.alike_positions(a.positions, b.positions)
+
+    def alike_positions(self, a: Array, b: Array) -> bool:
+        return bool(np.abs(a - b) @ self._core < 0.1)
 
     def patch_at(self, patch: Patch, positions: Array) -> Patch:
         """`patch` with its knobs at `positions`. One that has not moved keeps its exact value."""

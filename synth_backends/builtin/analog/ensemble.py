@@ -74,8 +74,16 @@ class _Model:
         )
         self.blur = hann(moving.size // HOP // 2) ** 2
 
-    def depths(self, knobs: dict[str, float]) -> Array:
-        """Shaped like `wanted`."""
+    def depths(self, settings: list[dict[str, float]]) -> Array:
+        """For each setting, shaped like `wanted`."""
+        bands = np.array([*map(self._bands, settings)])
+        blurred = np.lib.stride_tricks.sliding_window_view(bands, len(self.blur), 2) @ self.blur
+        depths = depths_db(detrended(power_db(blurred, 0.003)), 2 * self.hop_s)
+        groups = depths.reshape(len(settings), len(self.groups), -1, self.wanted.shape[1])
+        rms: Array = np.sqrt(np.square(groups).mean(axis=2))
+        return rms
+
+    def _bands(self, knobs: dict[str, float]) -> Array:
         power: Array = np.ones_like(self.times)
         span_hz: Array = np.zeros_like(self.hz)
         if "voices" in knobs:
@@ -85,7 +93,7 @@ class _Model:
                 offsets[:, None, None] * self.hz * self.times + self.phases[:count]
             )
             gains = np.array([1, *[knobs["blend"]] * (count - 1)], np.float32)
-            real, imaginary = (np.tensordot(gains, f(turns), 1) for f in (np.cos, np.sin))
+            real, imaginary = (np.einsum("v,vht->ht", gains, f(turns)) for f in (np.cos, np.sin))
             power, span_hz = (real**2 + imaginary**2) / (gains @ gains), np.ptp(offsets) * self.hz
         if "chorus_mix" in knobs:
             mix, turn = knobs["chorus_mix"], np.float32(2 * np.pi / 1000) * self.hz
@@ -98,14 +106,8 @@ class _Model:
             span_hz = span_hz + swing * knobs["chorus_rate_hz"]
         # Beats that are too fast for these frames would show as slower ones, which are not heard.
         mean = power.mean(axis=1, keepdims=True)
-        bands = self.mix @ (mean + (power - mean) / np.sqrt(1 + span_hz * (2 * self.hop_s)))
-        frames = np.lib.stride_tricks.sliding_window_view(bands, len(self.blur), axis=1)
-        levels = detrended(power_db(frames @ self.blur, 0.003))
-        depths = depths_db(levels, 2 * self.hop_s).reshape(
-            len(self.groups), -1, self.wanted.shape[1]
-        )
-        rms: Array = np.sqrt(np.square(depths).mean(axis=1))
-        return rms
+        bands: Array = self.mix @ (mean + (power - mean) / np.sqrt(1 + span_hz * (2 * self.hop_s)))
+        return bands
 
 
 def _places(count: int, curve: float) -> Array:
@@ -157,23 +159,24 @@ def ensemble_settings(analysis: NoteAnalysis) -> Params:
         return {}
     width_cents = max(line_width_cents(analysis), 3)
 
-    def miss(knobs: dict[str, float]) -> float:
-        error = float(
-            np.linalg.norm(model.depths(knobs) - _SHRINKAGE * model.wanted, axis=1).mean()
-        )
+    def price(knobs: dict[str, float]) -> float:
         chorus = 15 * knobs.get("chorus_rate_hz", 0) * knobs.get("chorus_depth_ms", 0)
         cents = np.hypot(
             knobs.get("cents", 0) * (0.95 - 0.2 * knobs.get("unison_curve", 0)), chorus
         )
-        error += _WIDTH_PULL * max(abs(np.log2(cents / width_cents)) - 0.2, 0)
+        error: float = _WIDTH_PULL * max(abs(np.log2(cents / width_cents)) - 0.2, 0)
         error += 0.02 * max(chorus - _SEASICK_CENTS, 0)
         error += _COMB_PRICE * comb_db(knobs, analysis.excerpt.hz)
         error += _LUCK_PRICE * _luck_db(knobs, analysis.excerpt.hz)
         return error + _VOICE_PRICE_DB * knobs.get("voices", 0)
 
     def cost(trial: Trial) -> Array:
-        rows = np.hstack([*trial.values()]).tolist()
-        return np.array([miss(dict(zip(trial, row, strict=True))) for row in rows])
+        settings = [
+            dict(zip(trial, row, strict=True)) for row in np.hstack([*trial.values()]).tolist()
+        ]
+        misses = np.linalg.norm(model.depths(settings) - _SHRINKAGE * model.wanted, axis=2)
+        errors: Array = misses.mean(axis=1) + np.array([*map(price, settings)])
+        return errors
 
     fits = []
     for parts in ((_STACK,), (_STACK, _CHORUS) if stacked > 0.3 else (_CHORUS,)):

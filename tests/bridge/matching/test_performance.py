@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from bridge.matching.curves import curves_error, fit_curves
+from bridge.matching.deadline import NO_DEADLINE, Deadline
+from bridge.matching.listening import Listener
 from bridge.matching.performance import fit_performance
 from bridge.matching.voicing import fit_voicing
 from bridge.measures import mel_db
@@ -40,24 +42,29 @@ def fitted(deadline):
 
 
 def test_lengths_timing_and_dynamics_are_recovered_the_same_every_time():
-    result = fitted(None)
+    result = fitted(NO_DEADLINE)
     for got, played in zip(result.notes, RIFF.notes, strict=True):
         assert got.pitch == played.pitch
         assert got.start == pytest.approx(played.start, abs=0.004)
         assert got.end == pytest.approx(played.end, abs=0.02)
     assert list(np.argsort([note.velocity for note in result.notes])) == [1, 3, 0, 2]
     assert mel_db(SYNTH.render(PATCH, RIFF), SYNTH.render(PATCH, result)) < 1.5
-    assert fitted(None) == result
+    assert fitted(NO_DEADLINE) == result
 
 
-def test_past_the_deadline_only_the_gain_is_fitted():
-    result = fitted(time.perf_counter())
+@pytest.mark.parametrize("stopped", [False, True])
+def test_past_the_deadline_or_once_stopped_only_the_gain_is_fitted(stopped):
+    deadline = Deadline(None if stopped else time.perf_counter())
+    if stopped:
+        deadline.stop.set()
+    result = fitted(deadline)
     assert result.notes == ROUGH.notes
     assert result.gain_db == pytest.approx(-12, abs=2.5)
 
 
 def test_a_patch_that_needs_no_curves_gets_none():
-    assert fit_curves(SYNTH, replace(PATCH, performance=RIFF), SYNTH.render(PATCH, RIFF)) == ()
+    listener = Listener(SYNTH, PATCH, SYNTH.render(PATCH, RIFF))
+    assert fit_curves(listener, listener.fitted(RIFF)) == ()
 
 
 @pytest.mark.parametrize(
@@ -68,8 +75,9 @@ def test_a_movement_comes_back_as_a_thin_curve_that_survives_midi(kind, rest, sw
     movement = rest + swing * np.sin(np.pi * times / 2) ** 2
     controls = tuple(Control(t, kind, value) for t, value in zip(times, movement, strict=True))
     clip = SYNTH.render(PATCH, replace(HELD, controls=controls))
-    patch = replace(PATCH, performance=HELD)
-    curves = fit_curves(SYNTH, patch, clip)
+    listener = Listener(SYNTH, PATCH, clip)
+    plain = listener.fitted(HELD)
+    curves = fit_curves(listener, plain)
     points = [point for point in curves if point.kind == kind]
     assert 4 < len(points) < 70 and points[-1].value == pytest.approx(rest)
     middle = [point.value for point in points if point.time <= 1][-1]
@@ -77,13 +85,13 @@ def test_a_movement_comes_back_as_a_thin_curve_that_survives_midi(kind, rest, sw
 
     (tmp_path / "a.mid").write_bytes(midi_bytes(replace(HELD, controls=curves)))
     _, back = read_midi(tmp_path / "a.mid")
-    assert curves_error(SYNTH, patch, clip, back) < 0.5 * curves_error(SYNTH, patch, clip, ())
+    assert curves_error(listener, plain, back) < 0.5 * curves_error(listener, plain, ())
 
 
 def refitted(patch, played, heard):
     clip = SYNTH.render(patch, replace(RIFF, notes=played))
     rough = replace(patch, performance=replace(RIFF, notes=heard))
-    return fit_performance(SYNTH, rough, clip, deadline=None, recount=True).notes
+    return fit_performance(SYNTH, rough, clip, recount=True).notes
 
 
 def test_an_echo_and_a_second_oscillator_are_no_notes():
@@ -111,4 +119,4 @@ def test_the_voicing_and_the_glide_are_recovered(mode, glide_s, heard):
     patch = replace(PATCH.turned({"amp_release_s": 2.0, "voice_mode": heard}), performance=RIFF)
     voicing = {"voice_mode": mode, "glide_s": glide_s}
     clip = SYNTH.render(patch.turned(voicing), RIFF)
-    assert fit_voicing(SYNTH, patch, clip, deadline=None) == voicing
+    assert fit_voicing(SYNTH, patch, clip, deadline=NO_DEADLINE) == voicing

@@ -113,7 +113,8 @@ def test_a_stop_keeps_the_best_so_far(clip):
         seen.append(progress.best().error_db)
         stop.set()
 
-    found = match(clip, MatchOptions(seconds=3600), on_progress=on_progress, stop=stop)
+    options = MatchOptions(synth="subtractive", seconds=3600)
+    found = match(clip, options, on_progress=on_progress, stop=stop)
     assert found.error_db <= seen[0] + 0.1
 
 

@@ -9,6 +9,7 @@ import pytest
 
 from bridge.library.midi import midi_of
 from bridge.matching.curves import fit_curves
+from bridge.matching.listening import Listener
 from presets.export import export_patch
 from presets.midi_file import bend_reach
 from synth_backends.core.notes import Control, Note, Performance
@@ -65,7 +66,8 @@ def test_dexed_gets_a_range_of_three_and_no_curve_that_it_ignores():
     patch = replace(synth.default_patch(), performance=HELD)
     assert sent(patch) == (0.5, set())
     swell = synth.render(patch, replace(HELD, controls=CURVES[1:2]))
-    assert not any(c.kind == "expression" for c in fit_curves(synth, patch, swell))
+    listener = Listener(synth, patch, swell)
+    assert not any(c.kind == "expression" for c in fit_curves(listener, listener.fitted(HELD)))
     assert sent(get_synth("subtractive").default_patch()) == (0.75, {11, 74})
 
 
