@@ -100,7 +100,14 @@ def _played_like_clip(problem: Problem, patch: Patch, deadline: Deadline) -> Pat
     if not _free_playing(problem):
         return patch
     synth, recount = get_synth(patch.synth), problem.analyses[0].excerpt.pitched
-    fitted = fit_performance(synth, patch, problem.clip, deadline=deadline, recount=recount)
+    fitted = fit_performance(
+        synth,
+        patch,
+        problem.clip,
+        deadline=deadline,
+        recount=recount,
+        faint_onsets=problem.transcription.faint_onsets,
+    )
     return replace(patch, performance=fitted)
 
 

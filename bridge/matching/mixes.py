@@ -34,7 +34,7 @@ def part_and_notes(clip: Audio, options: MatchOptions) -> tuple[Audio, Transcrip
         return clip, replace(found, backed=False, remarks=_other_remarks(found))
     alone = _notes_of(part, options)
     remarks = (found.remarks[0] if found.backed else _MIX, _SEPARATED, *_other_remarks(alone))
-    return part, replace(alone, backed=True, remarks=remarks)
+    return part, replace(alone, backed=True, remarks=remarks, faint_onsets=())
 
 
 def _notes_of(clip: Audio, options: MatchOptions) -> Transcription:

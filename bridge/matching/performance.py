@@ -1,13 +1,8 @@
-"""Fits a phrase's velocities, lengths, timing, octaves and gain to the patch that will play it.
-
-A note changes the sound only around itself, so one render tries a change on every note at once,
-and each note keeps the change that did best in its own stretch of time. A note that the patch
-makes up for by itself, with its echo or its second oscillator, is dropped.
-"""
+"""Fits a phrase's velocities, lengths, timing, octaves and gain to the patch that will play it."""
 
 import os
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,15 +11,14 @@ import numpy as np
 
 from bridge.matching.deadline import NO_DEADLINE, Deadline
 from bridge.matching.listening import Listener, Render
-from bridge.matching.missed_notes import with_missed_notes
-from synth_backends.core.audio import Array, Audio
+from bridge.matching.recount import with_missed_keys, with_missed_strikes, without_spare_notes
+from bridge.matching.stretches import Stretches
+from synth_backends.core.audio import Audio
 from synth_backends.core.notes import Note, Performance
 from synth_backends.core.patch import Patch
 from synth_backends.core.synth import Synth
 
 _SHORTEST_S = 0.02
-_EARLY_S = 0.02
-"""A note's stretch begins this long before it, to hear an attack that comes too soon."""
 
 
 @dataclass(frozen=True)
@@ -66,10 +60,6 @@ def _octave(step: int, note: Note, _: _Place) -> Note:
 
 _KEPT_UNLESS: dict[object, float] = {_octave: 0.88, _sharper: 0.97, _louder: 0.985, _harder: 0.985}
 """A note changes only if that leaves this share of its error. A pitch needs a good reason."""
-_SPARE = 1.01
-"""A note is dropped if its stretch has no more than this share of the error without it."""
-_APART = 3
-"""Every so many strikes are tried without a note at once, so that their echoes are still heard."""
 
 _ROUNDS: Sequence[tuple[Callable[..., Note], tuple[float, ...]]] = (
     (_louder, (40, 20)),
@@ -96,9 +86,11 @@ def fit_performance(
     *,
     deadline: Deadline = NO_DEADLINE,
     recount: bool = False,
+    faint_onsets: Sequence[float] = (),
 ) -> Performance:
     """`patch.performance`, played more like `clip`. With `recount`, notes may come and go.
 
+    `faint_onsets` are those of a `Transcription`.
     It stops before `deadline`, but always renders once, to fit the gain.
     """
     if patch.performance is None:
@@ -111,42 +103,23 @@ def fit_performance(
     idle = (_sharper, _harder) if synth.fitter.retakes(patch, 1) else ()
     rounds = [partial(_improved, *each) for each in _ROUNDS if each[0] not in idle]
     if recount:
-        cents = synth.tuning_cents(patch)
-        completed = partial(lambda now: with_missed_notes(listener, now.render, clip, cents))
-        rounds = [partial(_thinned), completed, *rounds[:6], partial(_thinned), *rounds[6:]]
+        missed = [
+            partial(with_missed_strikes, faint_onsets=faint_onsets),
+            partial(with_missed_keys),
+        ]
+        spare = partial(without_spare_notes)
+        rounds = [spare, *missed, *rounds[:6], spare, *rounds[6:]]
     with ThreadPoolExecutor(min(2, os.cpu_count() or 1)) as pool:
         for step in rounds if best.performance.notes else ():
             began = time.perf_counter()
             if not deadline.allows(round_s):
                 break
-            best = step(_Strikes(listener, best, pool))
+            best = step(Stretches(listener, best, pool))
             round_s = time.perf_counter() - began
     return replace(best.performance, controls=patch.performance.controls)
 
 
-class _Strikes:
-    """A render's notes, by the moments at which they are struck."""
-
-    def __init__(self, listener: Listener, render: Render, pool: ThreadPoolExecutor) -> None:
-        self.listener, self.render, self._pool = listener, render, pool
-        self.notes = render.performance.notes
-        self.starts, self.of_note = np.unique([n.start for n in self.notes], return_inverse=True)
-        after = np.searchsorted(self.starts - _EARLY_S, listener.times, "right")
-        self._of_frame = np.maximum(after - 1, 0)
-
-    def sums(self, frames: Array) -> Array:
-        return np.bincount(self._of_frame, frames, len(self.starts))
-
-    def played(self, notes: Sequence[Note]) -> Render:
-        return self.listener.render(replace(self.render.performance, notes=_untangled(notes)))
-
-    def errors(self, versions: Sequence[Sequence[Note]]) -> Array:
-        """Of each strike's stretch: as it is, and then in each version."""
-        renders = [self.render, *self._pool.map(self.played, versions)]
-        return np.array([self.sums(self.listener.errors(render)) for render in renders])
-
-
-def _improved(change: Callable[..., Note], amounts: Sequence[float], now: _Strikes) -> Render:
+def _improved(change: Callable[..., Note], amounts: Sequence[float], now: Stretches) -> Render:
     listener, notes = now.listener, now.notes
     missing, weight = listener.missing_db(now.render)
     missing = now.sums(missing * weight) / (now.sums(weight) + 1e-6)
@@ -159,37 +132,4 @@ def _improved(change: Callable[..., Note], amounts: Sequence[float], now: _Strik
     # If all the notes want another octave, it is the patch that lacks something.
     if not picks.any() or (change is _octave and np.mean(picks > 0) > 0.4):
         return now.render
-    mixed = listener.regained(now.played([versions[pick][i] for i, pick in enumerate(picks)]))
-    return min(now.render, mixed, key=listener.error)
-
-
-def _thinned(now: _Strikes) -> Render:
-    """Each strike is tried without its highest note."""
-    order = sorted(range(len(now.notes)), key=lambda i: now.notes[i].pitch)
-    tops = {int(now.of_note[i]): i for i in order}
-
-    def without(strikes: Iterable[int]) -> list[Note]:
-        dropped = {tops[strike] for strike in strikes}
-        return [note for i, note in enumerate(now.notes) if i not in dropped]
-
-    count = len(now.starts)
-    groups = [range(first, count, _APART) for first in range(min(_APART, count))]
-    errors = now.errors([without(group) for group in groups])
-    spare = [n for n in range(count) if errors[1 + n % _APART, n] < _SPARE * errors[0, n]]
-    if not 0 < len(spare) <= len(now.notes) / 2:
-        return now.render
-    fewer = now.listener.regained(now.played(without(spare)))
-    fits = now.listener.error(fewer) < _SPARE * now.listener.error(now.render)
-    return fewer if fits else now.render
-
-
-def _untangled(notes: Sequence[Note]) -> tuple[Note, ...]:
-    """Each key let go before it is struck again, whose note-off would else end the new note."""
-    tidy, next_strike = list(notes), dict[int, float]()
-    for i in sorted(range(len(notes)), key=lambda i: -notes[i].start):
-        note, key = notes[i], round(notes[i].pitch)
-        room = next_strike.get(key, np.inf) - note.start
-        if 0 < room < note.hold:
-            tidy[i] = replace(note, hold=room)
-        next_strike[key] = note.start
-    return tuple(tidy)
+    return now.if_better([versions[pick][i] for i, pick in enumerate(picks)])

@@ -17,7 +17,7 @@ from synth_backends.core.note_analysis import Excerpt, NoteAnalysis
 from synth_backends.core.notes import Note
 
 LONGEST_EXCERPT_S = 10.0
-_TAIL_S = 0.4
+_PASSAGE_S, _TAIL_S = 6.0, 0.4
 _GRID = 2048
 """Cutting at multiples of this keeps the loss on the same frames as the final score."""
 _PEAK = 0.5
@@ -66,10 +66,10 @@ def passage_problem(problem: Problem, notes: tuple[Note, ...]) -> Problem:
     """The problem for fitting a passage of the phrase, which has these notes."""
     clip = problem.clip
     # Around the first excerpt, which is the cleanest note.
-    earliest = min(problem.transcription.excerpt_starts[0], clip.seconds - LONGEST_EXCERPT_S)
+    earliest = min(problem.transcription.excerpt_starts[0], clip.seconds - _PASSAGE_S)
     first = min((note.start for note in notes if note.start >= earliest - 0.1), default=0.0)
     first = _on_grid(first, clip)
-    audio = clip.cut(first, first + LONGEST_EXCERPT_S)
+    audio = clip.cut(first, first + _PASSAGE_S)
     inside = (note for note in notes if first <= note.start < first + audio.seconds - 0.01)
     shifted = tuple(replace(note, start=note.start - first) for note in inside)
     heard = replace(problem.analyses[0].excerpt, audio=audio, notes=shifted, pause=None)

@@ -6,6 +6,7 @@ from statistics import median
 
 from bridge.notes.noise import unpitched_if_noise
 from bridge.notes.one_sound import one_sound
+from bridge.notes.onsets import find_onsets
 from bridge.notes.phrase import given_phrase, heard_phrase
 from bridge.notes.roll import roll_of
 from bridge.notes.sound import Sound
@@ -47,6 +48,8 @@ def find_notes(
         backed = backed and (strikes[0].pitched or len(strikes) > 1)
         if strikes[1:]:
             found = heard_phrase(sound, strikes, backed=backed)
+            faint = (sound.start_s + time for time, _ in find_onsets(roll, sound.seconds))
+            found = replace(found, faint_onsets=tuple(faint))
         else:
             found = one_sound(sound, strikes[0], pitches, hold_s, estimator, backed=backed)
         doubts = [] if pitches else _doubts(sound, strikes)

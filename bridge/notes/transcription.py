@@ -13,7 +13,8 @@ class Transcription:
     `excerpt_starts` are the excerpts' offsets in the clip, in seconds. `monophonic`: in this
     phrase each note cuts off the one before. `remarks` are sentences for the user. `separate`: each
     excerpt is a recording of its own, and they make no phrase. `backed`: the clip is a mix, and the
-    notes are those of its leading part.
+    notes are those of its leading part. `faint_onsets` are the moments at which a phrase may have
+    further notes.
     """
 
     notes: tuple[Note, ...]
@@ -24,6 +25,7 @@ class Transcription:
     remarks: tuple[str, ...] = ()
     separate: bool = False
     backed: bool = False
+    faint_onsets: tuple[float, ...] = ()
 
     @property
     def is_phrase(self) -> bool:
