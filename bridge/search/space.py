@@ -69,6 +69,8 @@ class Space:
         self.off = np.array([k.position(k.off) for k in optional if k.off is not None])
         effect = np.array([knob.group == EFFECTS_GROUP for knob in optional], bool)
         self._prices = np.where(effect, EFFECT_PRICE, SECTION_PRICE)
+        dearer = synth.fitter.section_prices(analyses[0])
+        self._prices += [dearer.get(knob.name, 0.0) for knob in optional]
         self.usual, self._knob_prices = np.zeros((2, len(knobs)))
         for name, (value, price) in synth.fitter.usual_values.items():
             if name in knobs:

@@ -19,7 +19,7 @@ from synth_backends.fitting.formulas import Trial, as_trial, fit_knobs
 
 _RATIO_DB = (-22.0, 3.0)
 _RANGE = 1e-4
-_PRICE_DB = {"width": 0.5, "width_lowcut_hz": 0.0001}
+_PRICE_DB = {"width": 0.25, "width_lowcut_hz": 0.0001}
 """For each unit of the knob: width from the patch's own sources is the more natural."""
 
 

@@ -83,6 +83,10 @@ class Fitter:
         """The share of the loss that the patch's data must save, to win over a plainer patch."""
         return 0.0
 
+    def section_prices(self, analysis: NoteAnalysis) -> Mapping[str, float]:
+        """For some knobs that switch a section on: what it must save beyond the usual."""
+        return {}
+
     def retakes(self, patch: Patch, count: int) -> list[Patch]:
         """`patch` as other notes would start it, if each note starts with other phases."""
         return []

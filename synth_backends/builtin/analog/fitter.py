@@ -1,10 +1,13 @@
 """What the fitters of `subtractive` and `wavetable` share."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from synth_backends.builtin.analog.ensemble import comb_db, ensemble_settings
 from synth_backends.builtin.analog.guesses import key_tracking, voice_limits
 from synth_backends.builtin.analog.knobs import FILTER_MODES, KEYBOARD_KNOBS
+from synth_backends.builtin.analog.voice import RINGS
 from synth_backends.builtin.fitter import BuiltinFitter
 from synth_backends.core.fitter import Limits
 from synth_backends.core.knobs import Params
@@ -16,7 +19,7 @@ from synth_backends.fitting.measured import unheard_decays
 from synth_backends.fitting.room import dry_analysis
 
 _LEAST_SWEEP_OCTAVES = 0.03
-_COMB_PRICE = 0.012
+_COMB_PRICE, _RING_PRICE = 0.012, 0.012
 _OPEN_HZ = (7000, 14_000)
 _RESHUFFLING = (
     *("phase", "tune_cents", "unison_phase", "unison_detune_cents", "unison_blend"),
@@ -46,6 +49,11 @@ class AnalogFitter(BuiltinFitter):
     def price(self, patch: Patch, analysis: NoteAnalysis) -> float:
         comb = comb_db(patch.params, analysis.excerpt.hz) * analysis.excerpt.pitched
         return super().price(patch, analysis) + _COMB_PRICE * comb
+
+    def section_prices(self, analysis: NoteAnalysis) -> Mapping[str, float]:
+        """In an ensemble, a ring would mostly follow one take's beats."""
+        in_ensemble = ensemble_settings(dry_analysis(analysis))
+        return {f"ring{n + 1}_level": _RING_PRICE for n in range(RINGS) if in_ensemble}
 
     def retakes(self, patch: Patch, count: int) -> list[Patch]:
         if not patch.number("unison_random") or patch.number("unison_voices") < 2:

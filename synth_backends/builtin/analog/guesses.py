@@ -10,6 +10,7 @@ from numpy.random import Generator
 from synth_backends.builtin.analog import priors
 from synth_backends.builtin.analog.beating import line_width_cents, stack, two_voice_settings
 from synth_backends.builtin.analog.ensemble import ensemble_settings
+from synth_backends.builtin.analog.intervals import second_oscillator
 from synth_backends.builtin.analog.sweep_fit import RANGE_DB, harmonic_levels
 from synth_backends.builtin.analog.voice import RINGS
 from synth_backends.core.draws import between, one_of
@@ -71,7 +72,7 @@ def _ring(number: int, peak: Peak, analysis: NoteAnalysis, unit: float) -> Param
 
 
 def optional_layers(analysis: NoteAnalysis, unit: float, rooms: list[Params]) -> list[Params]:
-    """One batch: the measured noise, rings, pitch movement, and beating or click, in or out.
+    """One batch: the noise, stray partials, pitch movement, and beating or click, in or out.
 
     `unit` is the clip's amplitude for an oscillator at 1. All but one are in the likeliest room.
     """
@@ -79,6 +80,7 @@ def optional_layers(analysis: NoteAnalysis, unit: float, rooms: list[Params]) ->
     base["filter_velocity_octaves"] = 0.8
     peaks = enumerate(analysis.peaks[:RINGS], 1)
     rings = {k: v for n, peak in peaks for k, v in _ring(n, peak, analysis, unit).items()}
+    strays = second_oscillator(analysis, unit) or rings
     moving = measured.pitch_envelope(analysis) | measured.vibrato(analysis)
     swing = tremolo_and_wobble(analysis, "lfo_cutoff_octaves")
     moving = measured.pitch_envelope(analysis) | swing if swing else moving
@@ -86,7 +88,7 @@ def optional_layers(analysis: NoteAnalysis, unit: float, rooms: list[Params]) ->
     noise = measured.noise_layer(analysis, 2, unit)
     parts = [
         noise,
-        rings,
+        strays,
         moving,
         beating if analysis.times[-1] > 0.6 else measured.click(analysis, unit),
     ]
@@ -94,7 +96,7 @@ def optional_layers(analysis: NoteAnalysis, unit: float, rooms: list[Params]) ->
         sweeps = {name: value for name, value in moving.items() if name.startswith("sweep")}
         base |= ensemble | sweeps | swing
         options = [part | {"unison_phase": n / 5} for n in range(5) for part in ({}, noise)]
-        options += [part | more for part in (moving, rings) if part for more in ({}, noise)]
+        options += [part | more for part in (moving, strays) if part for more in ({}, noise)]
     else:
         options = [
             {name: value for part in chosen for name, value in part.items()}

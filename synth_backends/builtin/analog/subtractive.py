@@ -84,10 +84,10 @@ class SubtractiveFitter(AnalogFitter):
         dry, patches = dry_analysis(analysis), []
         for octave in range(1 + _has_sub(dry)):
             tone, unit = _fitted(dry, "lowpass", octave, 0)
-            patches += [
-                self.patch_with(tone | extras)
-                for extras in optional_layers(dry, unit, rooms(analysis))
-            ]
+            for extras in optional_layers(dry, unit, rooms(analysis)):
+                if "osc2_semitones" in extras:  # which counts from the first oscillator
+                    extras["osc2_semitones"] = float(extras["osc2_semitones"]) - 12 * octave
+                patches.append(self.patch_with(tone | extras))
         return patches
 
     def audible_knobs(self, patch: Patch) -> list[str]:
