@@ -93,6 +93,7 @@ class Search(Part, Turned):
     seconds: float = Field(10, gt=0, le=3600)
     seed: int = Field(0, ge=0)
     stem: str | None = None
+    whole: bool = False
     notes: list[GivenNote] = Field([], max_length=5000)
     take: str | None = None
     locked: list[str] = []

@@ -21,7 +21,7 @@ from presets.patch_file import patch_from_json, patch_to_json
 from synth_backends.core.errors import PatchbridgeError
 from synth_backends.core.notes import Note
 
-_ASKED = ("synth", "seconds", "seed", "single", "runners_up", "locked")
+_ASKED = ("synth", "seconds", "seed", "single", "whole", "runners_up", "locked")
 _PART = ("start_s", "length_s", "notes_origin", "stem")
 _WHAT = "A search that was kept"
 

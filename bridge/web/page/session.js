@@ -68,12 +68,12 @@ export async function search(settings) {
 }
 
 /** Search on from the open patch as it is turned, leaving the locked knobs alone. */
-export async function searchLonger({ seconds }) {
+export async function searchLonger({ seconds, whole }) {
   const { take, params, locked } = state;
   const { clip, start, length, stem } = take;
   const notes = state.notesEdited ? state.notes : take.notes;
   const seed = Math.floor(Math.random() * 1e9);
-  await begin({ clip, start, length, stem, seconds, seed, notes, take: take.id, params, locked }, {});
+  await begin({ clip, start, length, stem, whole, seconds, seed, notes, take: take.id, params, locked }, {});
 }
 
 async function begin(wanted, closing) {

@@ -74,6 +74,7 @@ def search(asked: Search, studio: TheStudio) -> Json:
         seconds=asked.seconds,
         seed=asked.seed,
         single=asked.single,
+        whole=asked.whole,
         runners_up=True,
         notes=tuple(Note(**note.model_dump()) for note in asked.notes),
     )

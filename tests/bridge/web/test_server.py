@@ -196,7 +196,9 @@ def test_all_that_was_asked_of_a_search_is_kept(data):
     asked = MatchOptions(
         synth="fm", seconds=3, seed=4, notes=(Note(50, 9, 0.5, 2),), single=True, runners_up=True
     )
-    asked = replace(asked, start_from=load_patch("tine-piano"), locked={"feedback": 0.5})
+    asked = replace(
+        asked, start_from=load_patch("tine-piano"), locked={"feedback": 0.5}, whole=True
+    )
     options = FileOptions(match=asked, start_s=1, length_s=2, stem="bass", notes_origin="a.mid")
     options = replace(options, score=Score((Note(40),), 3.0, 99.0))
     search = Unfinished(clips.Clip("id", data / "ä.wav", "ä.wav"), options, 5.0)

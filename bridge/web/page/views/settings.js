@@ -7,6 +7,7 @@ import { isSearching, shown, state, watch } from "../state.js";
 export const settings = () => ({
   synth: $("#synth").value || "auto",
   single: $("#mode").value === "single",
+  whole: $("#mode").value === "whole",
   stem: $("#stem").value || null,
   seconds: Number($("#seconds").value),
 });
