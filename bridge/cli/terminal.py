@@ -59,6 +59,8 @@ def stopping() -> Iterator[threading.Event]:
         if stop.is_set() and number == signal.SIGINT:
             raise KeyboardInterrupt
         stop.set()
+        if number == signal.SIGINT and os.isatty(2):  # a handler must not use a buffered stream
+            os.write(2, b"\nStopping. A second Ctrl-C aborts at once.\n")
 
     before = {number: signal.signal(number, handle) for number in (signal.SIGINT, *TERMINATING)}
     try:

@@ -1,6 +1,7 @@
 """Loads kernels and networks, compiling them the first time, so that no budget pays for it."""
 
 import importlib
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -21,19 +22,25 @@ from synth_backends.simd.memory import lane_zeros
 def warm_up(synths: list[Synth], *, estimators: bool) -> None:
     synths = [*synths, *(get_synth(synth.fitter.proxy) for synth in synths if synth.fitter.proxy)]
     builtin = (synth for synth in synths if isinstance(synth, BuiltinSynth))
-    compile_ahead([*_loss_calls(), *(call for synth in builtin for call in synth.kernel_calls())])
-    for synth in synths:
-        synth.warm_up()
-        synth.fitter.warm_up()
-        if estimators:
-            models.warm(synth)
+    with ThreadPoolExecutor(1) as pool:
+        networks = pool.submit(_load_networks, synths, estimators)
+        compile_ahead([*_loss_calls(), *(call for s in builtin for call in s.kernel_calls())])
+        for synth in synths:
+            synth.warm_up()
+            synth.fitter.warm_up()
+        for call in _loss_calls():
+            compiled(*call)
+        networks.result()
+
+
+def _load_networks(synths: list[Synth], estimators: bool) -> None:
+    importlib.import_module("soxr")
+    roll.session()
+    leading_part.session()
     if estimators:
         structure.warm()
-    leading_part.session()
-    roll.session()
-    importlib.import_module("soxr")
-    for call in _loss_calls():
-        compiled(*call)
+        for synth in synths:
+            models.warm(synth)
 
 
 def _loss_calls() -> list[Call]:
