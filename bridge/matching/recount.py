@@ -28,7 +28,7 @@ _PLAIN, _CLEAR = 0.7, 0.85
 _VOICE_SHARE, _FEWEST_IN_VOICE, _REFIT_SLACK = 0.15, 5, 1.25
 """A second voice has this share of the power at most strikes. The patch has blurred its tone to
 make up for it, so the error may rise until the patch is fitted again."""
-_SOFT = 0.75
+_LIGHTER, _ENDED_DB = 0.75, 12.0
 _OVERTONES = (0, 12, 19, 24, 28, 31, 36)
 
 
@@ -97,17 +97,9 @@ def with_missed_strikes(now: Stretches, faint_onsets: Sequence[float]) -> Render
     if not needs:
         return now.render
     now = now.cut_at([*needs])
-    velocity = float(np.median([note.velocity for note in now.notes]))
-    usual_s = float(np.median([note.hold for note in now.notes]))
-    choices = {}
-    for at in np.searchsorted(now.starts, [*needs]).tolist():
-        start, end = float(now.starts[at]), float(now.ends[at])
-        nearest = min(now.notes, key=lambda note: abs(note.start - start) + (note.start > start))
-        key, share = remainder.key(start, end)
-        key = float(round(key)) if share else nearest.pitch
-        hold = max(min(end - start, usual_s), _SHORTEST_S)
-        tries = ((key, 1), (key, _SOFT**2), (nearest.pitch, _SOFT))
-        choices[at] = [Note(k, max(round(velocity * force), 1), start, hold) for k, force in tries]
+    heard_db, _ = now.listener.loudness_db(now.render)
+    stretches = np.searchsorted(now.starts, [*needs]).tolist()
+    choices = {at: _readings(now, at, remainder, heard_db) for at in stretches}
     errors = now.errors([_joined(now, added) for added in zip(*choices.values(), strict=True)])
     kept = [
         notes[int(errors[1:, at].argmin())]
@@ -115,6 +107,33 @@ def with_missed_strikes(now: Stretches, faint_onsets: Sequence[float]) -> Render
         if errors[1:, at].min() < needs[float(now.starts[at])] * errors[0, at]
     ]
     return now.if_better(_joined(now, kept)) if kept else now.render
+
+
+def _readings(now: Stretches, at: int, remainder: _Remainder, heard_db: Array) -> list[Note]:
+    """A note as loud and as long as the clip's stretch; a lighter one; and the last key again."""
+    start, end, times = float(now.starts[at]), float(now.ends[at]), now.listener.times
+    last = min(now.notes, key=lambda note: abs(note.start - start) + (note.start > start))
+
+    def levels_db(first: float, until: float) -> Array:
+        frame = min(int(np.searchsorted(times, first)), len(times) - 1)
+        return heard_db[
+            frame : max(int(np.searchsorted(times, until - _SHORTEST_S / 2)), frame + 1)
+        ]
+
+    own = levels_db(start, end)
+    louder_db = own.max() - levels_db(last.start, last.end).max()
+    velocity = np.clip(last.velocity * 10 ** (louder_db / 40), 2, 127)
+    fallen = np.flatnonzero(own[own.argmax() :] < own.max() - _ENDED_DB)
+    hold = (own.argmax() + fallen[0] - 1) * float(times[1]) if len(fallen) else end - start
+    key, share = remainder.key(start, end)
+    note = Note(
+        float(round(key)) if share else last.pitch,
+        round(velocity),
+        start,
+        max(float(hold), _SHORTEST_S),
+    )
+    lighter = replace(note, velocity=round(_LIGHTER * velocity), hold=_LIGHTER * note.hold)
+    return [note, lighter, replace(lighter, pitch=last.pitch)]
 
 
 def _joined(now: Stretches, added: Sequence[Note]) -> list[Note]:

@@ -1,28 +1,28 @@
 """Whether a line was played on one voice or several, and with what glide."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 from bridge.matching.deadline import Deadline
 from bridge.matching.listening import Listener
 from synth_backends.core.audio import Audio
 from synth_backends.core.knobs import Params
+from synth_backends.core.notes import strikes_of
 from synth_backends.core.patch import Patch
 from synth_backends.core.synth import Synth
 
 _GLIDES_S = (0.0, 0.04, 0.1, 0.25, 0.6, 1.5)
 _BETTER = 0.985
-_TOGETHER_S, _LONGEST_S = 0.03, 8.0
+_LONGEST_S = 8.0
 
 
 def fit_voicing(synth: Synth, patch: Patch, clip: Audio, *, deadline: Deadline) -> Params:
     """`voice_mode` and `glide_s`. A patch can play chords unless one voice clearly fits better."""
     assert patch.performance
     best: Params = {"voice_mode": "poly", "glide_s": 0.0}
-    starts = sorted(note.start for note in patch.performance.notes)
-    if len(starts) < 2 or min(b - a for a, b in pairwise(starts)) < _TOGETHER_S:
+    strikes = strikes_of(patch.performance.notes)
+    if len(strikes) < 2 or any(strike[1:] for strike in strikes):
         return best
-    clip = clip.cut(0, starts[0] + _LONGEST_S)
+    clip = clip.cut(0, strikes[0][0].start + _LONGEST_S)
     performance = replace(patch.performance, frames=clip.frames, controls=())
     listener = Listener(synth, patch, clip)
 

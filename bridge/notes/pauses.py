@@ -10,9 +10,8 @@ from bridge.notes.transcription import Transcription
 from models.structure import read_structure
 from synth_backends.core.audio import Audio
 from synth_backends.core.note_analysis import Excerpt
-from synth_backends.core.notes import Note
+from synth_backends.core.notes import TOGETHER_S, Note, strikes_of
 
-_TOGETHER_S = 0.04
 _BEFORE_S, _LONGEST_PAUSE_S = 4.0, 3.0
 _SHORTEST_PAUSE_S = 0.05
 _SURE, _NEAR_S = 0.5, 0.25
@@ -30,7 +29,7 @@ def with_pause(clip: Audio, found: Transcription, *, estimator: bool, given: boo
         hold_s, chance = structure.holds[0]
         if hold_s and chance > _SURE and abs(hold_s - max(n.hold for n in strike)) < _NEAR_S:
             found = _let_go(found, strike, hold_s)
-    notes = [note for note in found.notes if start - _BEFORE_S < note.start < end - _TOGETHER_S]
+    notes = [note for note in found.notes if start - _BEFORE_S < note.start < end - TOGETHER_S]
     first, key_up = min(note.start for note in notes), max(note.end for note in notes)
     tone = found.excerpts[0]
     pause = replace(
@@ -40,7 +39,7 @@ def with_pause(clip: Audio, found: Transcription, *, estimator: bool, given: boo
         released=key_up < end - _SHORTEST_PAUSE_S and _is_heard(clip, start, key_up, tone.hz),
         structure=structure,
     )
-    if estimator and abs(found.excerpt_starts[0] - start) > _TOGETHER_S:
+    if estimator and abs(found.excerpt_starts[0] - start) > TOGETHER_S:
         structure = read_structure(tone.audio)
     if structure and tone.pitched:
         sustained = structure.sustains > _SURE or (tone.sustained and _stays_loud(tone))
@@ -54,11 +53,7 @@ def _before_longest_pause(notes: tuple[Note, ...], clip_s: float) -> tuple[list[
 
     A key that seems to be down until the next may only have a long tail, so its time counts too.
     """
-    strikes: list[list[Note]] = []
-    for note in sorted(notes, key=lambda note: note.start):
-        if not strikes or note.start > strikes[-1][0].start + _TOGETHER_S:
-            strikes.append([])
-        strikes[-1].append(note)
+    strikes = strikes_of(notes)
     starts = np.array([strike[0].start for strike in strikes])
     ends = np.append(starts[1:], clip_s)
     keys_up = np.maximum.accumulate([max(note.end for note in strike) for strike in strikes])
@@ -73,7 +68,7 @@ def _let_go(found: Transcription, strike: list[Note], hold_s: float) -> Transcri
         replace(n, hold=max(key_up - n.start, 0.01)) if n in strike else n for n in found.notes
     )
     excerpts = (
-        _held(excerpt, hold_s) if abs(start - strike[0].start) < _TOGETHER_S else excerpt
+        _held(excerpt, hold_s) if abs(start - strike[0].start) < TOGETHER_S else excerpt
         for excerpt, start in zip(found.excerpts, found.excerpt_starts, strict=True)
     )
     return replace(found, notes=tuple(notes), excerpts=tuple(excerpts))

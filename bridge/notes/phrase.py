@@ -14,11 +14,10 @@ from bridge.notes.strikes import Strike
 from bridge.notes.transcription import Transcription
 from bridge.notes.tuning import body_pitch, offset_from, shared_offset
 from synth_backends.core.errors import PatchbridgeError
-from synth_backends.core.notes import DEFAULT_VELOCITY, Note, hz_of
+from synth_backends.core.notes import DEFAULT_VELOCITY, TOGETHER_S, Note, hz_of, strikes_of
 
 _IN_TUNE, _CHORD_IN_TUNE = 0.06, 0.12
 """Semitones: nearer to its key than this, a note carries no intonation of its own."""
-_TOGETHER_S = 0.04
 _NEAR_S = 0.03
 _LEAST_ACCENT_DB = 3.0
 _DB_PER_DECADE_OF_VELOCITY = 40
@@ -65,13 +64,7 @@ def given_phrase(sound: Sound, given: Sequence[Note]) -> Transcription:
             f" s) do not overlap the clip's sound ({first:.2f} to {last:.2f} s)."
             " Export both from the same bar, at the same tempo."
         )
-    groups: list[list[Note]] = []
-    for note in notes:
-        if note.end > first and note.start < last:
-            if not groups or note.start - groups[-1][0].start > _TOGETHER_S:
-                groups.append([])
-            groups[-1].append(note)
-
+    groups = strikes_of(note for note in notes if note.end > first and note.start < last)
     phrase, offsets, agreements, pitched = [], [], [], []
     ends = [group[0].start for group in groups[1:]] + [min(last + 0.1, sound.clip.seconds)]
     for group, end in zip(groups, ends, strict=True):
@@ -83,7 +76,7 @@ def given_phrase(sound: Sound, given: Sequence[Note]) -> Transcription:
         agreements.append(any(abs((p - k + 6) % 12 - 6) < 1 for p in strike.pitches for k in keys))
         held = sound.between(start - first, min(off, end) - first)
         sustained = shape_in_phrase(held, hz_of(min(keys))).sustained
-        still_down = sum(n.start < start and n.end > start + _TOGETHER_S for n in notes)
+        still_down = sum(n.start < start and n.end > start + TOGETHER_S for n in notes)
         trust = (0.3 + 0.7 * agreements[-1]) / (1 + 3 * still_down)
         phrase.append(Played(tuple(group), end, sustained, off < end - 0.02, trust))
     has_pitch = bool(np.mean(pitched) >= 0.5)

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from synth_backends.core.audio import Array
-from synth_backends.core.notes import Note
+from synth_backends.core.notes import Note, strikes_of
 from synth_backends.core.patch import Patch
 from synth_backends.core.sections import NOTE_VALUES, TEMPO
 
 SLOWEST_BPM = 80.0
 """Notes cannot tell a tempo from its double, so the answer lies from here to twice this."""
 
-_TOGETHER_S = 0.045
 _FINEST_S, _COARSEST_S = 0.07, 3.0
 _SPREADS_S = (0.005, 0.015)
 """Of onsets about the grid: sequenced, and played by hand or heard late."""
@@ -27,8 +26,7 @@ def find_tempo(notes: Sequence[Note], echo_s: float | None = None) -> float | No
 
     An echo that is nearly a note value gives the tempo more exactly than the notes can.
     """
-    starts = np.sort([note.start for note in notes])
-    onsets = starts[np.diff(starts, prepend=-1.0) > _TOGETHER_S]
+    onsets = np.array([strike[0].start for strike in strikes_of(notes)])
     if len(onsets) < 3 or not (rough := _coarsest_step(onsets - onsets[0])):
         return None
     step_s, doubt, places = _fitted(onsets - onsets[0], rough)

@@ -8,14 +8,13 @@ import numpy as np
 from models.separator.spectra import BAND_HZ, BANDS, OVERLAP, bank, hop_of, power_of, stft
 from synth_backends.analysis.stft import power_db
 from synth_backends.core.audio import Array, Audio
-from synth_backends.core.notes import Note, hz_of
+from synth_backends.core.notes import Note, hz_of, strikes_of
 
 PLANES, TRACKS, STAGES = 18, 10, 8
 UNIT_DB, CENTRE_DB = 20.0, -40.0
 """Levels are given in this unit, from this far under the loudest cell."""
 _QUIETEST = 10**-8.5
 _WIDEST_DB = 50.0
-_TOGETHER_S = 0.04
 _REACH_S = 0.024
 """How long before its start a frame's window meets a note."""
 _DETUNE = 0.006
@@ -96,11 +95,7 @@ def features_of(mix: Audio, spectra: tuple[Array, Array], notes: Sequence[Note])
 
 
 def _strikes(notes: Sequence[Note], last_s: float) -> list[_Strike]:
-    groups: list[list[Note]] = []
-    for note in sorted(notes, key=lambda note: note.start):
-        if not groups or note.start > groups[-1][0].start + _TOGETHER_S:
-            groups.append([])
-        groups[-1].append(note)
+    groups = strikes_of(notes)
     untils = [*(keys[0].start for keys in groups[1:]), last_s]
     return [
         _Strike(keys[0].start, max(n.end for n in keys), until, (*sorted(n.pitch for n in keys),))

@@ -1,7 +1,7 @@
 """Notes, their names, and a performance made of them."""
 
 import re
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal, Protocol, get_args
@@ -10,6 +10,8 @@ from synth_backends.core.errors import UsageError
 
 NOTE_NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
 DEFAULT_VELOCITY = 100
+TOGETHER_S = 0.04
+"""Keys that go down within this time are one chord."""
 
 ControlKind = Literal["bend", "mod_wheel", "expression", "brightness", "sustain", "aftertouch"]
 """`bend` is in semitones. `brightness` runs from -1 to 1 and rests at 0. The others run from 0 to
@@ -34,6 +36,16 @@ class Note:
     @property
     def end(self) -> float:
         return self.start + self.hold
+
+
+def strikes_of(notes: Iterable[Note]) -> list[list[Note]]:
+    """The notes in order, with those that are struck together in one list."""
+    strikes: list[list[Note]] = []
+    for note in sorted(notes, key=lambda note: note.start):
+        if not strikes or note.start > strikes[-1][0].start + TOGETHER_S:
+            strikes.append([])
+        strikes[-1].append(note)
+    return strikes
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from synth_backends.builtin.analog.sweep_fit import RANGE_DB, filter_db, harmoni
 from synth_backends.core.audio import Array, gain_of
 from synth_backends.core.knobs import Params
 from synth_backends.core.note_analysis import NoteAnalysis
-from synth_backends.core.notes import hz_of
+from synth_backends.core.notes import hz_of, strikes_of
 from synth_backends.fitting import measured
 from synth_backends.fitting.formulas import as_trial, contour
 
@@ -187,13 +187,9 @@ def _spread(hz: list[float], count: int, rate: int, size: int, bands: int) -> Ar
 def _scales(analysis: NoteAnalysis) -> list[_Scale]:
     """For each resolution, one for each key or chord: its frames run until the next is struck."""
     excerpt, scales = analysis.excerpt, []
-    audio, strikes = excerpt.audio, dict[float, list[float]]()
-    for note in sorted(excerpt.notes, key=lambda note: note.start):
-        strike = max(strikes, default=-1.0)
-        hz = hz_of(round(note.pitch, 1) + excerpt.tune_cents / 100)
-        strikes.setdefault(strike if note.start < strike + 0.05 else note.start, []).append(hz)
-    onsets = np.array(list(strikes)) * audio.rate
-    sounds = [tuple(hz) for hz in strikes.values()]
+    audio, strikes, tuning = excerpt.audio, strikes_of(excerpt.notes), excerpt.tune_cents / 100
+    onsets = np.array([strike[0].start for strike in strikes]) * audio.rate
+    sounds = [tuple(hz_of(round(note.pitch, 1) + tuning) for note in strike) for strike in strikes]
     for (window_s, bands), hop in zip(MEL_SCALES, _HOPS, strict=True):
         size = window_size(window_s, audio.rate)
         count = int(np.clip(audio.frames / (size * hop), 24, _MOST_FRAMES * min(len(onsets), 3)))

@@ -29,6 +29,6 @@ def second_oscillator(analysis: NoteAnalysis, unit: float) -> Params:
     counts = on.sum(axis=1) * (on & (numbers == 1)).any(axis=1)
     if counts[best := int(counts.argmax())] < _LEAST_PARTIALS:
         return {}
-    amplitudes = np.array([peak.amplitude for peak in peaks]) * numbers[best]
-    level = float(np.median(amplitudes[on[best]])) / _SAW_FUNDAMENTAL / unit
+    amplitudes = np.array([peak.amplitude for peak in peaks])
+    level = float(amplitudes[on[best] & (numbers[best] == 1)][0]) / _SAW_FUNDAMENTAL / unit
     return {"osc2_level": level, "osc2_semitones": int(_SEMITONES[best])}

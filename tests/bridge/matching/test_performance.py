@@ -88,10 +88,10 @@ def test_a_movement_comes_back_as_a_thin_curve_that_survives_midi(kind, rest, sw
     assert curves_error(listener, plain, back) < 0.5 * curves_error(listener, plain, ())
 
 
-def refitted(patch, played, heard):
+def refitted(patch, played, heard, **options):
     clip = SYNTH.render(patch, replace(RIFF, notes=played))
     rough = replace(patch, performance=replace(RIFF, notes=heard))
-    return fit_performance(SYNTH, rough, clip, recount=True).notes
+    return fit_performance(SYNTH, rough, clip, recount=True, **options).notes
 
 
 def test_an_echo_and_a_second_oscillator_are_no_notes():
@@ -106,6 +106,34 @@ def test_a_missed_note_is_added():
     found = refitted(PATCH, RIFF.notes, (RIFF.notes[0], *RIFF.notes[2:]))
     assert [note.pitch for note in found] == [48, 55, 55, 60]
     assert (found[1].start, found[1].end) == pytest.approx((0.5, 0.8), abs=0.03)
+
+
+def test_a_soft_note_is_added_only_where_the_note_finder_heard_an_onset():
+    played = (*RIFF.notes, Note(52, 30, 1.7, 0.2))
+    assert len(refitted(PATCH, played, RIFF.notes)) == 4
+    found = refitted(PATCH, played, RIFF.notes, faint_onsets=(0.35, 1.7))
+    assert [note.pitch for note in found] == [48, 55, 55, 60, 52]
+
+
+def test_a_slurred_note_ends_the_one_before_it():
+    played = (Note(55, 100, 0.1, 0.4), Note(57, 100, 0.5, 0.4), Note(60, 100, 1.2, 0.3))
+    heard = (replace(played[0], hold=0.8), played[2])
+    found = refitted(PATCH, played, heard, faint_onsets=(0.5,))
+    assert [note.pitch for note in found] == [55, 57, 60]
+    assert found[0].end == pytest.approx(0.5, abs=0.04)
+
+
+def test_a_chord_gets_its_missing_key_and_a_misheard_note_its_own():
+    played = (*(Note(key, 100, 0.1, 0.6) for key in (57, 60, 64)), Note(62, 100, 1.1, 0.5))
+    found = refitted(PATCH, played, (*played[:2], replace(played[3], pitch=65)))
+    assert [round(note.pitch) for note in found] == [57, 60, 64, 62]
+
+
+@pytest.mark.parametrize(("steps", "count"), [((3, 8, 5, 10, 6, 14), 12), ((7,) * 6, 6)])
+def test_a_second_voice_is_added_unless_it_keeps_one_interval(steps, count):
+    line = tuple(Note(55 + n, 100, 0.05 + 0.3 * n, 0.2) for n in range(6))
+    second = (replace(n, pitch=n.pitch + step) for n, step in zip(line, steps, strict=True))
+    assert len(refitted(PATCH, (*line, *second), line)) == count
 
 
 def test_a_note_in_the_wrong_octave_is_put_right():

@@ -12,6 +12,7 @@ from bridge.notes import one_sound
 from bridge.notes.together import joined
 from synth_backends.analysis.stereo import side_ratio
 from synth_backends.builtin.analog.ensemble import ensemble_settings
+from synth_backends.builtin.analog.intervals import second_oscillator
 from synth_backends.fitting.lfo_fit import tremolo_and_wobble
 from synth_backends.fitting.room import dry_analysis, rooms
 from synth_backends.registry import get_synth
@@ -42,6 +43,16 @@ def test_a_dry_note_has_no_room(values):
     room = rooms(analysis_of(lead(amp_release_s=0.9, **values)))[0]
     assert not {"delay_mix", "reverb_mix"} & set(room)
     assert room["amp_release_s"] == pytest.approx(0.9, rel=0.35)
+
+
+@pytest.mark.parametrize("semitones", [-5, 4, 7, 10, 16, None])
+def test_a_second_oscillator_s_interval_and_level_are_measured(semitones):
+    values = {"osc2_level": 0.5, "osc2_semitones": semitones} if semitones else SUPERSAW
+    analysis = analysis_of(lead(**values))
+    unit = float(np.median(analysis.harmonics[analysis.times < 1, 0])) * np.pi / 2
+    heard = second_oscillator(analysis, unit)
+    assert heard.get("osc2_semitones") == semitones
+    assert heard.get("osc2_level", 0.5) == pytest.approx(0.5, rel=0.4)
 
 
 def test_a_reverb_is_not_a_long_release():
