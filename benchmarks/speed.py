@@ -48,12 +48,12 @@ def per_second(work, each):
     return count / (time.thread_time() - began)
 
 
-def clips(count):
+def clips(count, played=PLAYED):
     """Random patches with a little noise, so that no search ends early on an exact match."""
     synth, rng = get_synth("subtractive"), np.random.default_rng(0)
     for _ in range(count):
-        sound = synth.render(synth.fitter.random_patch(rng), PLAYED).mono
-        yield Audio.from_mono(sound + rng.normal(0, 0.003 * sound.std(), RATE), RATE)
+        sound = synth.render(synth.fitter.random_patch(rng), played).mono
+        yield Audio.from_mono(sound + rng.normal(0, 0.003 * sound.std(), len(sound)), RATE)
 
 
 def plain_evaluations(frame_sample):
@@ -147,12 +147,22 @@ def peers():
 
 
 def matches():
-    """Whole matches of random patches, by the clock: analysis, guesses and finishing count."""
+    """Whole 10 s matches of 3 s notes, by the clock: analysis, guesses and finishing count.
+
+    The serial share follows from how many cores two workers keep busy, by Amdahl's law.
+    """
+    sounds = [*clips(4, Performance((Note(57, hold=2),), 3 * RATE, RATE))]
+    match(sounds[0], MatchOptions(evals=0))
     for workers in (1, 2):
-        options = MatchOptions(synth="subtractive", seconds=3, workers=workers)
-        found = [match(clip, options) for clip in clips(4)]
-        rate = sum(m.evaluations for m in found) / sum(m.seconds for m in found)
-        print(f"matches, workers: {workers}     {rate:.0f} evaluations/s")
+        began = time.process_time()
+        found = [match(clip, MatchOptions(workers=workers, index=False)) for clip in sounds]
+        seconds = sum(m.seconds for m in found)
+        busy, rate = (
+            (time.process_time() - began) / seconds,
+            sum(m.evaluations for m in found) / seconds,
+        )
+        print(f"matches, workers: {workers}     {rate:.0f} evaluations/s, {busy:.2f} cores busy")
+    print(f"serial share            {2 / busy - 1:.1%}")
 
 
 def command(*words):

@@ -60,6 +60,8 @@ def _octave(step: int, note: Note, _: _Place) -> Note:
 
 _KEPT_UNLESS: dict[object, float] = {_octave: 0.88, _sharper: 0.97, _louder: 0.985, _harder: 0.985}
 """A note changes only if that leaves this share of its error. A pitch needs a good reason."""
+_SEQUENCED_KEPT_UNLESS = 0.9
+"""For velocities that are all the same, which would else make up for the patch's key tracking."""
 
 _ROUNDS: Sequence[tuple[Callable[..., Note], tuple[float, ...]]] = (
     (_louder, (40, 20)),
@@ -73,6 +75,7 @@ _ROUNDS: Sequence[tuple[Callable[..., Note], tuple[float, ...]]] = (
     (_sharper, (-0.12, 0.12)),
     (_later, (-0.002, 0.002)),
     (_harder, (-6, 6)),
+    (_sharper, (-0.05, 0.05)),
     (_later, (-0.008, 0.008)),
     (_longer, (0.92, 1.09)),
     (_louder, (50, 25)),
@@ -127,7 +130,8 @@ def _improved(change: Callable[..., Note], amounts: Sequence[float], now: Stretc
     places = [_Place(float(ends[i]), float(missing[i])) for i in now.of_note]
     versions = [notes, *(tuple(map(partial(change, x), notes, places)) for x in amounts)]
     errors = now.errors(versions[1:])
-    errors[0] *= _KEPT_UNLESS.get(change, 0.997)
+    is_even = change in (_louder, _harder) and len({note.velocity for note in notes}) == 1
+    errors[0] *= _SEQUENCED_KEPT_UNLESS if is_even else _KEPT_UNLESS.get(change, 0.997)
     picks = errors.argmin(axis=0)[now.of_note]
     # If all the notes want another octave, it is the patch that lacks something.
     if not picks.any() or (change is _octave and np.mean(picks > 0) > 0.4):
