@@ -1,5 +1,6 @@
 """Finds plain patches on a plugin, by matching it to ideal waves."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -19,6 +20,7 @@ from synth_backends.hosted.plugins.search.scorer import PLAYING_COLUMNS, Budget,
 from synth_backends.hosted.plugins.search.space import Space
 
 _TIDY_DB, _TURN_PRICE_DB, _LOUD_CELLS_WEIGHT = 0.1, 0.5, 0.3
+_MIX = re.compile("mix|balance|level|vol", re.IGNORECASE)
 _NO_SWEEP: tuple[Role, ...] = ("envelope_depth", "effect")
 _ONLY_A_SWEEP: tuple[Role, ...] = ("modulation", "speed", "effect", "interval", "detune")
 
@@ -64,7 +66,8 @@ class WaveFinder:
 
     def waves(self, plain: Array, stock: Sequence[Array]) -> PlainWaves:
         saw, error_db = self._nearest(ideal.SAW, ideal.OPEN, [plain, *stock], (*_NO_SWEEP, "speed"))
-        square = self._nearest(ideal.SQUARE, ideal.OPEN, [saw, *stock], _NO_SWEEP)[0]
+        starts = [saw, *stock, *self._two_saws_by_name(saw)]
+        square = self._nearest(ideal.SQUARE, ideal.OPEN, starts, _NO_SWEEP)[0]
         starts = [saw, *self._sweeps_by_name(saw), *stock]
         swept = self._nearest(ideal.SAW, ideal.SWEPT, starts, _ONLY_A_SWEEP)[0]
         return PlainWaves({"saw": saw, "square": square, "swept saw": swept}, error_db)
@@ -85,6 +88,22 @@ class WaveFinder:
             row[self._named(["cutoff"])] = cutoff
             row[self._named(["decay"], "filter")] = decay
             row[self._named(["attack", "sustain"], "filter")] = 0
+        return rows
+
+    def _two_saws_by_name(self, saw: Array) -> list[Array]:
+        """A saw, less half a saw an octave up, is a square. Search seldom hits all three knobs."""
+        names, row = self._bench.names, saw.copy()
+        row[self._named(["detune"])] = 0.5
+        mixes = [c for c in self._named(["other"], "oscillators") if _MIX.search(names[c])]
+        intervals = [k for k in self._knobs if k.stepped and k.column in self._named(["interval"])]
+        rows: list[Array] = []
+        still = row.copy()  # a vibrato knob may be two-sided, with pulse width on its other side
+        still[[c for c in self._named(["modulation"]) if "vibr" in names[c].lower()]] = 0.5
+        for base, mix, interval in product(
+            np.unique([row, still], axis=0), mixes[:2], intervals[:2]
+        ):
+            (half,) = self._bench.turned(base, mix, [0.5])
+            rows += [*self._bench.turned(half, interval.column, list(interval.places))]
         return rows
 
     def _nearest(
