@@ -36,7 +36,7 @@ from synth_backends.hosted.plugins.search.space import Space
 _HEALTHY_DB, _HEALTHY_SLACK_DB = -12.0, 4.0
 _QUIETEST_DB, _LOUDEST_DB = -21.0, -2.0
 """A peak outside these, after the plugin's own volume has done what it can, is priced."""
-_LEVEL_PRICE, _MOST_LEVEL_PRICE = 0.2, 2.5
+_LEVEL_PRICE, _MOST_LEVEL_PRICE = 0.5, 4.0
 _SECTION_PRICE_DB = 0.05
 _HEADS = ((0.4, 0.3), (1.3, 0.5))
 """A note is first matched on so many seconds after its attack, until that share of the budget.
@@ -209,6 +209,9 @@ class ClipSearch:
         if (volume := self._volume) and abs(short_db) > _HEALTHY_SLACK_DB:
             wanted_db = volume.amount(row[volume.column]) + short_db
             row = self._profile.with_amounts(row, {"volume": wanted_db})
+            if wanted_db > volume.amounts[-1] + _HEALTHY_SLACK_DB:  # a limiter may end its curve
+                rises = volume.positions[-1] > volume.positions[0]
+                row[volume.column] = (self._high if rises else self._low)[volume.column]
         data = {STATE: base64.b64encode(leader.state).decode()} if leader.state else {}
         patch = self._panel.patch_at(row, data)
         start_s, end_s, keys = playing_of(whole)
