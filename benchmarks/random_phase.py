@@ -48,7 +48,10 @@ def main() -> None:
     for flaw in args.flaws:
         synth = named_plugin(str(gremlin_vst3(flaw)))
         findings = probe(synth.info)
-        rounds = [one_round(synth, findings, seed) for seed in range(args.rounds)]
+        rounds = []
+        for seed in range(args.rounds):
+            rounds.append(one_round(synth, findings, seed))
+            print(f"{flaw} round {seed + 1}: {sum(rounds[-1].values())} checks passed", flush=True)
         for check in rounds[0]:
             passed = sum(each[check] for each in rounds)
             print(f"{flaw:9} {check:32} {passed} of {args.rounds}", flush=True)
