@@ -16,7 +16,10 @@ def analog_macros(knobs: Array) -> None:
     # A cutoff near the fundamental stays, as moving it would change the level more than the tone.
     bright = pick(k.filter_mode == LOWPASS, k.macro_brightness, 0.0)
     free_hz = max(k.cutoff_hz - 2.0 * macros.root_hz(k), 0.0)
-    k.cutoff_hz += free_hz * bright * pick(bright > 0.0, 1.5, 0.65)
+    # So does a resonance on a low harmonic, which may be most of the sound.
+    resonant = min(max(4.0 * (k.resonance - 0.4), 0.0), 1.0)
+    low = min(max(2.0 - 0.25 * free_hz / macros.root_hz(k), 0.0), 1.0)
+    k.cutoff_hz += (1.0 - resonant * low) * free_hz * bright * pick(bright > 0.0, 1.5, 0.65)
     k.cutoff_hz *= 1.0 + 0.25 * (k.macro_brightness - bright)
     k.drive = min(k.drive + pick(bright > 0.0, macros.added_drive(k), 0.0), 1.0)
     k.filter_attack_s = macros.turned_attack(k, k.filter_attack_s)

@@ -15,7 +15,10 @@ RANDOM = [
     for name in AUTO_SYNTHS
     for seed in range(4)
 ]
-PATCHES = [*PURE, *RANDOM, *map(load_patch, STARTERS)]
+ON_THIRD_HARMONIC = patch_of(
+    "subtractive", saw=0, pulse=1, cutoff_hz=785.0, resonance=0.9, root_key=60
+)
+PATCHES = [*PURE, ON_THIRD_HARMONIC, *RANDOM, *map(load_patch, STARTERS)]
 
 
 def brightness(audio):
