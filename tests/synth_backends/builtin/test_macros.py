@@ -15,10 +15,7 @@ RANDOM = [
     for name in AUTO_SYNTHS
     for seed in range(4)
 ]
-ON_THIRD_HARMONIC = patch_of(
-    "subtractive", saw=0, pulse=1, cutoff_hz=785.0, resonance=0.9, root_key=60
-)
-PATCHES = [*PURE, ON_THIRD_HARMONIC, *RANDOM, *map(load_patch, STARTERS)]
+PATCHES = [*PURE, *RANDOM, *map(load_patch, STARTERS)]
 
 
 def brightness(audio):
@@ -61,6 +58,13 @@ def test_a_macro_moves_its_quality_and_not_the_loudness(measure):
             assert more > plain + 0.02 * abs(plain)
         loudness = [power_db(frame_power(s.mono, 17_640, 2205).max()) for s in sounds]
         assert loudness == pytest.approx([loudness[1]] * 3, abs=6), number
+
+
+@pytest.mark.parametrize("turn", [-1.0, 1.0])
+def test_brightness_leaves_a_resonance_on_the_harmonic_that_carries_the_sound(turn):
+    patch = patch_of("subtractive", saw=0, pulse=1, cutoff_hz=785.0, resonance=0.9, root_key=60)
+    plain, turned = (play(patch.turned({"macro_brightness": x}), 60).mono for x in (0.0, turn))
+    assert power_db(turned.var() / plain.var()) == pytest.approx(0, abs=4)
 
 
 def test_a_dry_export_drops_the_space_that_the_macro_adds():
