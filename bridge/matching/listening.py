@@ -29,7 +29,6 @@ class Listener:
     def __init__(self, synth: Synth, patch: Patch, clip: Audio) -> None:
         self.synth, self.patch, self.clip = synth, patch, clip
         self._scales = [(window_size(s, clip.rate), bands) for s, bands in MEL_SCALES[:2]]
-        self._rate = clip.rate
         self._targets = [FlooredTarget(power) for power in self._powers(clip.mono)]
         self._tone = tone = self._targets[1]
         self.times = np.arange(len(tone.power)) * (self._scales[1][0] // 2) / clip.rate
@@ -97,6 +96,8 @@ class Listener:
 
     def _powers(self, mono: Array) -> list[Array]:
         return [
-            mel_spectra(frames_of(mono, size, size // 2), amplitude_hann(size), self._rate, bands)
+            mel_spectra(
+                frames_of(mono, size, size // 2), amplitude_hann(size), self.clip.rate, bands
+            )
             for size, bands in self._scales
         ]

@@ -5,10 +5,8 @@ python -m scripts.note_finder.train FOLDER [--out FILE]
 Run it again to resume. Needs fluidsynth with FluidR3, hexter, and what `tests.plugin_builds` needs.
 """
 
-import argparse
 import json
 from collections import defaultdict
-from pathlib import Path
 
 import numpy as np
 import torch
@@ -21,6 +19,7 @@ from models.training.loop import Plan, train
 from scripts.note_finder.examples import examples
 from scripts.note_finder.mixes import Studio
 from scripts.note_finder.transcriber import KEYS, LOWEST_KEY, OneClip, Transcriber
+from scripts.training import set_up
 from synth_backends.core.storage import write_atomically
 
 SHARDS = 100
@@ -138,18 +137,11 @@ def exported(network, clip):
 
 
 def main():
-    parser = argparse.ArgumentParser(usage=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--out", type=Path, default=roll.WEIGHTS)
-    args = parser.parse_args()
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    torch.manual_seed(0)
-    args.folder.mkdir(parents=True, exist_ok=True)
-    network, studio = Transcriber(), Studio(args.folder)
-    clips = [clip for number in range(SHARDS) for clip in examples(studio, args.folder, number)]
-    fit(network, clips, PLAN, args.folder / "checkpoint.npz")
-    write_atomically(args.out, exported(network, clips[0]))
+    folder, out = set_up(__doc__, roll.WEIGHTS)
+    network, studio = Transcriber(), Studio(folder)
+    clips = [clip for number in range(SHARDS) for clip in examples(studio, folder, number)]
+    fit(network, clips, PLAN, folder / "checkpoint.npz")
+    write_atomically(out, exported(network, clips[0]))
 
 
 if __name__ == "__main__":

@@ -5,10 +5,8 @@ python -m scripts.separator.train FOLDER [--out FILE]
 Run it again to resume. Needs fluidsynth with FluidR3.
 """
 
-import argparse
 import json
 from functools import cache, partial
-from pathlib import Path
 
 import numpy as np
 import torch
@@ -20,6 +18,7 @@ from models.training.loop import Plan, quickly, tensor, train
 from scripts.separator.examples import STEPS_PER_UNIT, examples
 from scripts.separator.mixes import Studio
 from scripts.separator.network import Separator
+from scripts.training import set_up
 from synth_backends.core.storage import write_atomically
 
 SHARDS = 9
@@ -82,18 +81,11 @@ def exported(network, clip):
 
 
 def main():
-    parser = argparse.ArgumentParser(usage=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--out", type=Path, default=leading_part.WEIGHTS)
-    args = parser.parse_args()
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    torch.manual_seed(0)
-    args.folder.mkdir(parents=True, exist_ok=True)
-    network, studio = Separator(), cache(partial(Studio, args.folder))
-    clips = [clip for number in range(SHARDS) for clip in examples(studio, args.folder, number)]
-    fit(network, clips, PLAN, args.folder / "checkpoint.npz")
-    write_atomically(args.out, exported(network, clips[0]))
+    folder, out = set_up(__doc__, leading_part.WEIGHTS)
+    network, studio = Separator(), cache(partial(Studio, folder))
+    clips = [clip for number in range(SHARDS) for clip in examples(studio, folder, number)]
+    fit(network, clips, PLAN, folder / "checkpoint.npz")
+    write_atomically(out, exported(network, clips[0]))
 
 
 if __name__ == "__main__":
