@@ -18,7 +18,7 @@ _OF_THE_USUAL = 0.55
 _CLOSEST_S = 0.045
 _SWELL_S = 0.5
 """A key that swells in counts if it stays down this long."""
-_PHRASE, _REPEATS = 0.5, 0.9
+_PHRASE, _REPEATS = 0.5, 0.95
 """How sure the roll must be of a phrase, and of one that stays on one key."""
 _SURE_DYAD, _SURE_OCTAVE = 0.97, 0.85
 

@@ -9,6 +9,7 @@ from bridge.notes.one_sound import one_sound
 from bridge.notes.onsets import find_onsets
 from bridge.notes.phrase import given_phrase, heard_phrase
 from bridge.notes.roll import roll_of
+from bridge.notes.soft_notes import with_soft_notes
 from bridge.notes.sound import Sound
 from bridge.notes.strikes import Strike, find_strikes
 from bridge.notes.transcription import Transcription
@@ -38,7 +39,7 @@ def find_notes(
     With `estimator`, a network reads the structure of one sound.
     """
     sound = Sound.of(clip)
-    roll = roll_of(sound)
+    roll = with_soft_notes(sound, roll_of(sound))
     backed, doubts = roll.is_backed, []
     if notes:
         found = given_phrase(sound, notes)

@@ -37,7 +37,7 @@ def chord_of(chances: Array, chord: float) -> tuple[int, ...]:
 
     `chord` is the chance that the part plays chords at all.
     """
-    best, *others = np.argsort(-chances)[:_MOST_CHORD_NOTES].tolist()
+    best, *others = np.argsort(-chances)[: _MOST_CHORD_NOTES if chord > 0.05 else 2].tolist()
     least = _IN_CHORD * min(chances[best] / 0.8, 1) if chord > 0.5 else 0.8
     keys = sorted([best, *(key for key in others if chances[key] > least)])
     return (best,) if all(key - keys[0] in _OVERTONES for key in keys[1:]) else tuple(keys)

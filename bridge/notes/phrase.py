@@ -21,6 +21,8 @@ _IN_TUNE, _CHORD_IN_TUNE = 0.06, 0.12
 _NEAR_S = 0.03
 _LEAST_ACCENT_DB = 3.0
 _DB_PER_DECADE_OF_VELOCITY = 40
+_HARDEST = 120
+"""An accent is also brighter, and the patch needs room above it to learn by how much."""
 
 
 def heard_phrase(sound: Sound, strikes: list[Strike], *, backed: bool) -> Transcription:
@@ -105,7 +107,8 @@ def _velocities(strikes: list[Strike], backed: bool) -> list[int]:
     levels -= np.median(levels)
     levels *= not backed and np.abs(levels).max() > _LEAST_ACCENT_DB
     velocities = DEFAULT_VELOCITY * 10 ** (levels / _DB_PER_DECADE_OF_VELOCITY)
-    return [round(velocity) for velocity in np.clip(velocities, 1, 127)]
+    velocities *= min(_HARDEST / velocities.max(), 1)
+    return [round(velocity) for velocity in np.maximum(velocities, 1)]
 
 
 def _on_drum_keys(sound: Sound, strikes: list[Strike]) -> list[Strike]:

@@ -86,6 +86,8 @@ def _only_strike(sound: Sound, roll: Roll, event: Event) -> Strike:
     strike = Strike.heard(sound, start, sound.seconds)
     hearing = strike.hearing
     pitched = (roll.pitched if backed else (roll.pitched + hearing.pitched) / 2) > 0.5
+    if not backed and hearing.pitched < 0.5:  # a cymbal's or a bell's partials are no chord
+        event = replace(event, keys=(int(event.chances.argmax()),), interval=0)
     if pitched and (backed or event.keys[1:] or event.interval):
         strike = _on_keys(strike, event, roll.tuning)
     elif pitched:

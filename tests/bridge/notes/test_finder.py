@@ -171,6 +171,16 @@ def test_a_phrase_gives_velocities_and_three_excerpts_at_different_pitches():
     assert len(find_notes(clip, single=True).excerpts) == 1
 
 
+@pytest.mark.parametrize("velocity", [25, 40, 55])
+def test_a_soft_note_in_a_dry_line_is_heard(velocity):
+    notes = [*RIFF[:2], replace(RIFF[2], velocity=velocity), *RIFF[3:]]
+    result = found(line(notes, 2.2))
+    assert [round(note.pitch) for note in result.notes] == [note.pitch for note in notes]
+    assert not result.backed
+    assert result.notes[2].start == pytest.approx(RIFF[2].start, abs=0.02)
+    assert result.notes[2].velocity == pytest.approx(velocity, abs=5)
+
+
 @pytest.mark.parametrize(("release_s", "monophonic"), [(0.002, True), (0.15, False)])
 def test_cut_tails_make_a_phrase_monophonic(release_s, monophonic):
     notes = [Note(key, 100, 0.3 * i, 0.3) for i, key in enumerate([60, 62, 65, 63, 67])]
