@@ -76,6 +76,16 @@ class Listener:
         own = 10 ** ((render.levels[1] + render.performance.gain_db) / 10)
         return power_db(self._tone.power.sum(axis=1), 1e-30), power_db(own.sum(axis=1), 1e-30)
 
+    def unanswered_db(self, render: Render) -> Array:
+        """For each frame, how far the clip's bands rise to levels that the render lacks."""
+        heard, floor = self._tone.levels_db, self._tone.floor_db
+        played = np.maximum(render.levels[1] + render.performance.gain_db, floor)
+        earlier = np.pad(heard, ((3, 0), (0, 0)), "edge")
+        rise = heard - np.maximum(np.maximum(earlier[:-3], earlier[1:-2]), played)
+        usual_bands = np.percentile((heard > floor).sum(axis=1), 90) + 1
+        mean: Array = np.maximum(rise, 0).sum(axis=1) / usual_bands
+        return mean
+
     def colour_errors(self, render: Render, towards: Render, share: float) -> Array:
         """Each frame's error in tone alone, for a sound `share` of the way to `towards`."""
         levels = render.levels[1] + share * (towards.levels[1] - render.levels[1])

@@ -23,10 +23,14 @@ _SHORTEST_S = 0.02
 
 @dataclass(frozen=True)
 class _Place:
-    """What a change may know of a note: when the next begins, and how much too quiet it is."""
+    """What a change may know of a note: when the next begins, and how much too quiet it is.
+
+    `is_added` marks the last of several that are struck together, where `recount` puts a new one.
+    """
 
     next_start: float
     missing_db: float
+    is_added: bool
 
 
 def _louder(db_per_decade: float, note: Note, place: _Place) -> Note:
@@ -50,6 +54,13 @@ def _sharper(semitones: float, note: Note, _: _Place) -> Note:
     return replace(note, pitch=min(max(round(key + own, 2), 0), 127))
 
 
+def _added_sharper(semitones: float, note: Note, place: _Place) -> Note:
+    """An added key's pitch was read from a remainder, so only roughly."""
+    if not place.is_added or note.pitch == round(note.pitch):
+        return note
+    return replace(note, pitch=round(min(max(note.pitch + semitones, 0), 127), 2))
+
+
 def _harder(steps: int, note: Note, _: _Place) -> Note:
     return replace(note, velocity=min(max(note.velocity + steps, 1), 127))
 
@@ -58,7 +69,13 @@ def _octave(step: int, note: Note, _: _Place) -> Note:
     return replace(note, pitch=note.pitch + step) if 0 <= note.pitch + step <= 127 else note
 
 
-_KEPT_UNLESS: dict[object, float] = {_octave: 0.88, _sharper: 0.97, _louder: 0.985, _harder: 0.985}
+_KEPT_UNLESS: dict[object, float] = {
+    _octave: 0.88,
+    _sharper: 0.97,
+    _added_sharper: 0.98,
+    _louder: 0.985,
+    _harder: 0.985,
+}
 """A note changes only if that leaves this share of its error. A pitch needs a good reason."""
 _SEQUENCED_KEPT_UNLESS = 0.9
 """For velocities that are all the same, which would else make up for the patch's key tracking."""
@@ -69,12 +86,14 @@ _ROUNDS: Sequence[tuple[Callable[..., Note], tuple[float, ...]]] = (
     (_later, (-0.012, 0.012)),
     (_octave, (-12, 12)),
     (_harder, (-12, 12)),
+    (_added_sharper, (-0.25, 0.25)),
     (_longer, (0.85, 1.18)),
     (_later, (-0.005, 0.005)),
     (_longer, (0.5, 4.0)),
     (_sharper, (-0.12, 0.12)),
     (_later, (-0.002, 0.002)),
     (_harder, (-6, 6)),
+    (_added_sharper, (-0.1, 0.1)),
     (_sharper, (-0.05, 0.05)),
     (_later, (-0.008, 0.008)),
     (_longer, (0.92, 1.09)),
@@ -103,7 +122,7 @@ def fit_performance(
     best = listener.fitted(replace(patch.performance, controls=()))
     round_s = 2.5 * (time.perf_counter() - began)
     # On a supersaw, small changes of pitch and force would only chase the luck of its beats.
-    idle = (_sharper, _harder) if synth.fitter.retakes(patch, 1) else ()
+    idle = (_sharper, _added_sharper, _harder) if synth.fitter.retakes(patch, 1) else ()
     rounds = [partial(_improved, *each) for each in _ROUNDS if each[0] not in idle]
     if recount:
         missed = [
@@ -111,14 +130,14 @@ def fit_performance(
             partial(with_missed_keys),
         ]
         spare = partial(without_spare_notes)
-        rounds = [spare, *missed, *rounds[:6], spare, *rounds[6:]]
+        rounds = [spare, *missed, *rounds[:7], *missed, spare, *rounds[7:]]
     with ThreadPoolExecutor(min(2, os.cpu_count() or 1)) as pool:
         for step in rounds if best.performance.notes else ():
             began = time.perf_counter()
             if not deadline.allows(round_s):
                 break
             best = step(Stretches(listener, best, pool))
-            round_s = time.perf_counter() - began
+            round_s = max(time.perf_counter() - began, round_s / 2)
     return replace(best.performance, controls=patch.performance.controls)
 
 
@@ -127,8 +146,14 @@ def _improved(change: Callable[..., Note], amounts: Sequence[float], now: Stretc
     missing, weight = listener.missing_db(now.render)
     missing = now.sums(missing * weight) / (now.sums(weight) + 1e-6)
     ends = [*now.starts[1:], now.render.performance.seconds + _SHORTEST_S]
-    places = [_Place(float(ends[i]), float(missing[i])) for i in now.of_note]
+    is_added = (np.diff(now.of_note, prepend=-1) == 0) & (np.diff(now.of_note, append=-1) != 0)
+    places = [
+        _Place(float(ends[i]), float(missing[i]), bool(added))
+        for i, added in zip(now.of_note, is_added, strict=True)
+    ]
     versions = [notes, *(tuple(map(partial(change, x), notes, places)) for x in amounts)]
+    if all(version == notes for version in versions):
+        return now.render
     errors = now.errors(versions[1:])
     is_even = change in (_louder, _harder) and len({note.velocity for note in notes}) == 1
     errors[0] *= _SEQUENCED_KEPT_UNLESS if is_even else _KEPT_UNLESS.get(change, 0.997)

@@ -11,7 +11,7 @@ import numpy as np
 from bridge.matching.listening import Render
 from bridge.matching.stretches import Stretches
 from bridge.notes.onsets import sharpened
-from bridge.notes.partials import Partials, spectra
+from bridge.notes.partials import Partials, pitch_at, spectra
 from bridge.notes.sound import RATE
 from synth_backends.core.audio import Array, gain_of
 from synth_backends.core.notes import Note
@@ -28,6 +28,9 @@ _PLAIN, _CLEAR = 0.7, 0.85
 _VOICE_SHARE, _FEWEST_IN_VOICE, _REFIT_SLACK = 0.15, 5, 1.25
 """A second voice has this share of the power at most strikes. The patch has blurred its tone to
 make up for it, so the error may rise until the patch is fitted again."""
+_ATTACK_DB, _LONGEST_ECHO_S, _ECHOED_SHARE = 4.5, 0.8, 0.4
+_IN_VOICES = 0.97
+"""The share that a further key may leave, in a phrase that already has free-moving voices."""
 _LIGHTER, _ENDED_DB = 0.75, 12.0
 _OVERTONES = (0, 12, 19, 24, 28, 31, 36)
 
@@ -48,8 +51,12 @@ class _Remainder:
         render = self._now.render
         return render.audio.resampled(RATE).mono * gain_of(render.performance.gain_db)
 
-    def key(self, start: float, end: float) -> tuple[float, float]:
-        """The key that would play it, with its intonation, and its share of the clip's power."""
+    def keys(self, start: float, end: float) -> tuple[list[float], float]:
+        """Keys that may play it, with their intonation, and its share of the clip's power.
+
+        The first explains most partials. The second is the loudest, which a dark note is little
+        more than.
+        """
         first = round(start * RATE)
         window = max(round(min(end - start, _LONGEST_WINDOW_S) * RATE), 256)
         heard, played, before = (
@@ -62,9 +69,9 @@ class _Remainder:
         )
         rest = np.maximum(heard - np.maximum(2 * played, before), 0)
         if not len((partials := Partials.of(rest, window)).hz):
-            return 0.0, 0.0
-        key = float(np.clip(partials.candidates(1)[0] - self._cents / 100, 0, 127))
-        return round(key, 2), float(rest @ rest / (heard @ heard))
+            return [], 0.0
+        pitches = np.append(partials.candidates(1), pitch_at(partials.hz[0])) - self._cents / 100
+        return np.clip(pitches, 0, 127).round(2).tolist(), float(rest @ rest / (heard @ heard))
 
 
 def without_spare_notes(now: Stretches) -> Render:
@@ -86,10 +93,11 @@ def without_spare_notes(now: Stretches) -> Render:
 
 
 def with_missed_strikes(now: Stretches, faint_onsets: Sequence[float]) -> Render:
-    """Notes are tried where the note finder heard a faint onset, and where the render is silent."""
+    """Notes are tried at the note finder's faint onsets, and at those that the render lacks."""
     needs: dict[float, float] = {}
     remainder, taken = _Remainder(now), [*now.starts]
-    for share, times in ((_CLEAR, faint_onsets), (_PLAIN, _unanswered_onsets(now))):
+    clear = [*faint_onsets, *_unanswered_attacks(now)]
+    for share, times in ((_CLEAR, clear), (_PLAIN, _unanswered_onsets(now))):
         for time in times:
             if min(abs(time - other) for other in taken) > _APART_S:
                 taken.append(sharpened(remainder.clip, time))
@@ -110,7 +118,7 @@ def with_missed_strikes(now: Stretches, faint_onsets: Sequence[float]) -> Render
 
 
 def _readings(now: Stretches, at: int, remainder: _Remainder, heard_db: Array) -> list[Note]:
-    """A note as loud and as long as the clip's stretch; a lighter one; and the last key again."""
+    """A note as loud and as long as the clip's stretch; a lighter one; and both on the last key."""
     start, end, times = float(now.starts[at]), float(now.ends[at]), now.listener.times
     last = min(now.notes, key=lambda note: abs(note.start - start) + (note.start > start))
 
@@ -125,15 +133,15 @@ def _readings(now: Stretches, at: int, remainder: _Remainder, heard_db: Array) -
     velocity = np.clip(last.velocity * 10 ** (louder_db / 40), 2, 127)
     fallen = np.flatnonzero(own[own.argmax() :] < own.max() - _ENDED_DB)
     hold = (own.argmax() + fallen[0] - 1) * float(times[1]) if len(fallen) else end - start
-    key, share = remainder.key(start, end)
+    keys, _ = remainder.keys(start, end)
     note = Note(
-        float(round(key)) if share else last.pitch,
+        float(round(keys[0])) if keys else last.pitch,
         round(velocity),
         start,
         max(float(hold), _SHORTEST_S),
     )
     lighter = replace(note, velocity=round(_LIGHTER * velocity), hold=_LIGHTER * note.hold)
-    return [note, lighter, replace(lighter, pitch=last.pitch)]
+    return [note, lighter, *(replace(each, pitch=last.pitch) for each in (note, lighter))]
 
 
 def _joined(now: Stretches, added: Sequence[Note]) -> list[Note]:
@@ -158,6 +166,22 @@ def _unanswered_onsets(now: Stretches) -> list[float]:
     ]
 
 
+def _unanswered_attacks(now: Stretches) -> list[float]:
+    """Unless they follow many strikes alike, as an echo or a gate that the patch lacks would."""
+    times, rises = now.listener.times, now.listener.unanswered_db(now.render)
+    tops = np.lib.stride_tricks.sliding_window_view(np.pad(rises, 2), 5).argmax(axis=1) == 2
+    peaks = np.flatnonzero(tops & (rises > _ATTACK_DB))
+    found = times[peaks] - np.where(rises[peaks - 1] > rises[peaks] / 2, 1, 0.3) * times[1]
+    found = found[np.abs(found[:, None] - now.starts).min(axis=1) > _APART_S]
+    own = [row[(row > 0) & (row < _LONGEST_ECHO_S)] for row in found[:, None] - now.starts]
+    every = np.sort(np.concatenate([[], *own]))
+    alike = (every.searchsorted(row + times[1]) - every.searchsorted(row - times[1]) for row in own)
+    most = max(_ECHOED_SHARE * len(now.starts), 2)
+    return [
+        float(t) for t, counts in zip(found, alike, strict=True) if counts.max(initial=0) <= most
+    ]
+
+
 def with_missed_keys(now: Stretches) -> Render:
     """Each strike is tried with a further key, and a lone note on that key in place of its own."""
     remainder = _Remainder(now)
@@ -167,11 +191,11 @@ def with_missed_keys(now: Stretches) -> Render:
     added, in_voice = {}, {}
     for at, notes in enumerate(strikes):
         low = min(notes, key=lambda note: note.pitch)
-        key, share = remainder.key(low.start, min(float(now.ends[at]), low.end + 0.03))
-        if share and not _is_overtone(key, notes):
-            added[at] = replace(low, pitch=key)
-            if share > _VOICE_SHARE and abs(key - low.pitch) > 0.7:
-                in_voice[at] = round(key - low.pitch)
+        keys, share = remainder.keys(low.start, min(float(now.ends[at]), low.end + 0.03))
+        if keys := [key for key in keys if not _is_overtone(key, notes)]:
+            added[at] = [replace(low, pitch=key) for key in (keys[0], keys[-1])]
+            if share > _VOICE_SHARE and abs(keys[-1] - low.pitch) > 0.7:
+                in_voice[at] = round(keys[-1] - low.pitch)
     if not added:
         return now.render
     # The same interval on many strikes is an oscillator that the patch lacks.
@@ -180,15 +204,22 @@ def with_missed_keys(now: Stretches) -> Render:
         len(in_voice) >= max(len(strikes) / 2, _FEWEST_IN_VOICE)
         and max(steps.values()) < len(in_voice) / 3
     ):
-        return now.if_better([*now.notes, *(added[at] for at in in_voice)], _REFIT_SLACK)
-    grown = [[*notes, added[at]] if at in added else notes for at, notes in enumerate(strikes)]
-    renamed = [old if old[1:] else new[-1:] for old, new in zip(strikes, grown, strict=True)]
-    errors = now.errors([[*chain(*grown)], [*chain(*renamed)]])
-    errors[1] /= [_CLEAR if notes[1:] else _PLAIN for notes in strikes]
-    errors[2] /= _CLEAR
+        return now.if_better([*now.notes, *(added[at][1] for at in in_voice)], _REFIT_SLACK)
+    grown = [
+        [[*notes, *added.get(at, [])[n : n + 1]] for at, notes in enumerate(strikes)]
+        for n in (0, 1)
+    ]
+    renamed = [old if old[1:] else new[-1:] for old, new in zip(strikes, grown[0], strict=True)]
+    versions = (strikes, *grown, renamed)
+    errors = now.errors([[*chain(*version)] for version in versions[1:]])
+    spans = {round(np.ptp([note.pitch for note in notes])) for notes in strikes}
+    if len(now.notes) > 1.5 * len(strikes) and len(spans) > _FEWEST_IN_VOICE:
+        errors[1:3] /= _IN_VOICES
+    else:
+        errors[1:3] /= [_CLEAR if notes[1:] else _PLAIN for notes in strikes]
+    errors[3] /= _CLEAR
     if not (picks := errors.argmin(axis=0)).any():
         return now.render
-    versions = (strikes, grown, renamed)
     return now.if_better([note for at, pick in enumerate(picks) for note in versions[pick][at]])
 
 

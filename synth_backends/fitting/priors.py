@@ -1,6 +1,6 @@
 """Musical random settings for the shared sections: random patches, and mutations in a search."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from numpy.random import Generator
 
@@ -10,7 +10,7 @@ from synth_backends.effects.delay import DELAY
 from synth_backends.effects.reverb import REVERB
 
 _USUAL_NOISE = {"q": (0.6, 0.02), "darken_octaves": (0, 0.02), "peak_db": (0, 0.02)}
-USUAL_VALUES: Mapping[str, tuple[float, float]] = {
+USUAL_VALUES: dict[str, tuple[float, float]] = {
     **dict.fromkeys(("amp_attack_curve", "amp_decay_curve"), (1, 0.06)),
     **{f"noise{n}_{name}": usual for n in (1, 2) for name, usual in _USUAL_NOISE.items()},
     **dict.fromkeys(("noise1_sustain", "noise2_sustain"), (0, 0.015)),

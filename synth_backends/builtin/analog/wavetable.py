@@ -43,6 +43,8 @@ def _new_sweep(rng: np.random.Generator) -> Params:
 
 class WavetableFitter(AnalogFitter):
     mutation_odds = (*voice_mutations(("lfo_scan", 0.03, 0.4)), (0.4, drawn(_new_sweep)))
+    usual_values = AnalogFitter.usual_values | {"resonance": (0.1, 0.04)}
+    """Frames can hide a resonance from the clip, and it then whistles on a longer note."""
 
     def limits(self, analysis: NoteAnalysis) -> Limits:
         return voice_limits(analysis) | {

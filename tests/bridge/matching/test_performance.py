@@ -108,11 +108,26 @@ def test_a_missed_note_is_added():
     assert (found[1].start, found[1].end) == pytest.approx((0.5, 0.8), abs=0.03)
 
 
-def test_a_soft_note_is_added_only_where_the_note_finder_heard_an_onset():
+def test_a_soft_note_is_added_but_not_a_false_onset():
     played = (*RIFF.notes, Note(52, 30, 1.7, 0.2))
-    assert len(refitted(PATCH, played, RIFF.notes)) == 4
-    found = refitted(PATCH, played, RIFF.notes, faint_onsets=(0.35, 1.7))
+    found = refitted(PATCH, played, RIFF.notes, faint_onsets=(0.35,))
     assert [note.pitch for note in found] == [48, 55, 55, 60, 52]
+
+
+PLUCK = PATCH.turned({"cutoff_hz": 300.0, "filter_env_octaves": 5.0, "filter_decay_s": 0.25})
+LINE = tuple(Note(48 + 2 * n, 100, 0.05 + 0.38 * n, 0.3) for n in range(5))
+
+
+def test_a_key_that_is_struck_again_while_it_sounds_is_added():
+    played = (*LINE[:2], replace(LINE[2], hold=0.16), Note(52, 100, 0.97, 0.14), *LINE[3:])
+    found = refitted(PLUCK, played, LINE)
+    assert [note.start for note in found] == pytest.approx([n.start for n in played], abs=0.015)
+
+
+def test_echoes_that_the_patch_lacks_do_not_become_notes():
+    echoes = (replace(note, velocity=70, start=note.start + 0.16, hold=0.14) for note in LINE)
+    struck = (replace(note, hold=0.16) for note in LINE)
+    assert len(refitted(PLUCK, (*struck, *echoes), LINE)) == len(LINE)
 
 
 def test_a_slurred_note_ends_the_one_before_it():
