@@ -1,6 +1,7 @@
 """Opens the networks that come with patchbridge."""
 
 import json
+import threading
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,17 @@ from typing import Any
 from synth_backends.core.errors import PatchbridgeError
 from synth_backends.core.storage import read_bytes
 
+_loading = threading.Lock()
 
-@cache
+
 def session_of(path: Path, card_key: str, wanted: int) -> Any:
     """The metadata entry `card_key` is JSON, whose version must be the `wanted` one."""
+    with _loading:
+        return _loaded(path, card_key, wanted)
+
+
+@cache
+def _loaded(path: Path, card_key: str, wanted: int) -> Any:
     import onnxruntime
 
     options = onnxruntime.SessionOptions()

@@ -32,13 +32,18 @@ def fit_curves(
     """
     best, follows = plain, listener.synth.midi_response(listener.patch).follows
     for kind, fit in (("bend", _bend), ("brightness", _brightness), ("expression", _expression)):
-        if not deadline.allows():
+        if not deadline.allows(curve_seconds(listener.clip)):
             break
         if kind in follows and (curve := fit(listener, best)):
             render = listener.regained(_with(listener, best, curve))
             if listener.error(render) < listener.error(best) - _WORTH_DB:
                 best = render
     return tuple(sorted(best.performance.controls, key=lambda control: control.time))
+
+
+def curve_seconds(clip: Audio) -> float:
+    """About how long one curve takes to fit."""
+    return 0.02 * clip.seconds
 
 
 def curves_error(listener: Listener, plain: Render, curves: Sequence[Control]) -> float:

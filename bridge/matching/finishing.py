@@ -1,10 +1,12 @@
 """Turns search's best candidate into an instrument and a performance, scored on the real render."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 
-from bridge.matching.curves import curves_error, fit_curves
+from bridge.matching.curves import curve_seconds, curves_error, fit_curves
 from bridge.matching.deadline import Deadline
 from bridge.matching.keys import transposition_in_words
 from bridge.matching.listening import Listener
@@ -40,6 +42,7 @@ def finishing_seconds(problem: Problem) -> float:
     budget_s, clip_s = problem.options.seconds, problem.clip.seconds
     needed = 0.02 * min(clip_s, 6) + 0.015 * clip_s
     curves = min(0.08 * min(clip_s, 6), 0.03 * budget_s)
+    curves *= curves > curve_seconds(problem.clip)
     playing = (0.14 if _free_playing(problem) else 0.02) * budget_s
     return min(0.3 * budget_s, needed + curves + playing)
 
@@ -134,10 +137,13 @@ def _playable(problem: Problem, best: Candidate) -> Patch:
         patch = patch if problem.options.start_from else synth.fitter.expressive(patch)
         echo_s = patch.number("delay_time_s") if patch.params.get("delay_mix") else None
         patch = on_the_beat(patch, problem.options.bpm or find_tempo(performance.notes, echo_s))
-        if clip.samples.shape[1] == 2 and "width" not in problem.options.locked:
+    probe = _probe(problem, best)
+    with ThreadPoolExecutor(1) as pool:
+        locked = {n: v for n, v in problem.options.locked.items() if n in synth.knobs}
+        headroom = pool.submit(_headroom_db, problem, synth, patch.turned(locked), probe)
+        if not (problem.options.only or "width" in locked) and clip.samples.shape[1] == 2:
             patch = synth.fitter.widened(patch, replace(performance, gain_db=0.0), clip)
-        patch = patch.turned({n: v for n, v in problem.options.locked.items() if n in synth.knobs})
-    patch, rise_db = _levelled(problem, synth, patch, best)
+        patch, rise_db = _levelled(problem, synth, patch.turned(locked), probe, headroom.result)
     return replace(patch, performance=replace(performance, gain_db=performance.gain_db - rise_db))
 
 
@@ -152,12 +158,27 @@ def _with_velocity_response(problem: Problem, patch: Patch, best: Candidate) -> 
     return patch.turned({"amp_velocity": round(float(np.clip(response, 0, 1)), 3)})
 
 
-def _levelled(problem: Problem, synth: Synth, patch: Patch, best: Candidate) -> tuple[Patch, float]:
-    """The patch at a healthy level, and how many dB louder that is."""
+def _probe(problem: Problem, best: Candidate) -> Performance:
     excerpt = problem.analyses[0].excerpt
-    rate = excerpt.audio.rate
     keys = map(Timing(keys=problem.transpose + best.timing.keys).applied, excerpt.notes)
-    probe = Performance(tuple(keys), min(excerpt.audio.frames, 4 * rate), rate)
+    rate = excerpt.audio.rate
+    return Performance(tuple(keys), min(excerpt.audio.frames, 4 * rate), rate)
+
+
+def _headroom_db(problem: Problem, synth: Synth, patch: Patch, probe: Performance) -> float:
+    """The loudest moment comes while the key is down."""
+    held = round((problem.analyses[0].excerpt.note.end + 0.05) * probe.rate)
+    return synth.fitter.headroom_db(patch, replace(probe, frames=min(probe.frames, held)))
+
+
+def _levelled(
+    problem: Problem,
+    synth: Synth,
+    patch: Patch,
+    probe: Performance,
+    headroom_db: Callable[[], float],
+) -> tuple[Patch, float]:
+    """The patch at a healthy level, and how many dB louder that is."""
     sound = synth.render(patch, probe)
     before = sound.mono
     peak = float(np.abs(before).max())
@@ -167,9 +188,7 @@ def _levelled(problem: Problem, synth: Synth, patch: Patch, best: Candidate) -> 
         return patch, 0.0
     played = np.sqrt(sum((note.velocity / 100) ** 2 for note in probe.notes))
     gain = gain_of(HEALTHY_PEAK_DB) * min(played, 1.6) / peak
-    # The loudest moment comes while the key is down.
-    held = replace(probe, frames=min(probe.frames, round((excerpt.note.end + 0.05) * rate)))
-    safe_db = SAFE_PEAK_DB - synth.fitter.headroom_db(patch, held)
+    safe_db = SAFE_PEAK_DB - headroom_db()
     gain = min(gain, gain_of(safe_db) / float(np.abs(sound.samples).max()))
     plain = Fitter(synth).levelled(patch, gain)  # by the level knob alone
     for louder in (synth.fitter.levelled(patch, gain), plain):
@@ -179,7 +198,7 @@ def _levelled(problem: Problem, synth: Synth, patch: Patch, best: Candidate) -> 
             return louder, louder.number(LEVEL.name) - patch.number(LEVEL.name)
         after = synth.render(louder, probe).mono
         rise = float(np.linalg.norm(after) / np.linalg.norm(before))
-        sounds = (Audio.from_mono(mono, rate) for mono in (before * rise, after))
+        sounds = (Audio.from_mono(mono, probe.rate) for mono in (before * rise, after))
         if louder.params == plain.params or mel_db(*sounds) < _SAME_TONE_DB:
             break
     return louder, db_of(rise)

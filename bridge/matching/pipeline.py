@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
@@ -47,10 +48,11 @@ def match(
     """
     clip, options = checked_request(clip, options, on_progress, stop)
     synths = chosen_synths(options)
-    warm_up(synths, estimators=options.estimator)
-    run = _Run(options, on_progress, stop or threading.Event())
-    with threadpool_limits(1, "blas"):
-        problem = prepare(clip, options)
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(1) as pool:
+        prepared = pool.submit(prepare, clip, options)
+        warm_up(synths, estimators=options.estimator)
+        run = _Run(options, on_progress, stop or threading.Event())
+        problem = prepared.result()
         doubt = other_reading(problem)
         has_time = options.evals is not None or options.seconds >= _LEAST_FOR_TWO_READINGS_S
         other = doubt[0] if doubt and has_time else None

@@ -1,6 +1,7 @@
 """Everything that is known of a clip before search starts."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -34,13 +35,18 @@ class Problem:
     options: MatchOptions
     transcription: Transcription
     analyses: list[NoteAnalysis]
-    targets: list[Target]
     clip_gains: tuple[float, ...]
     """From each target's level back to the clip's."""
     passage: Excerpt | None = None
     """A stretch of the phrase, when that is the one target."""
     transpose: int = 0
     """Semitones by which the passage's keys lie above the pitches that were heard."""
+
+    @cached_property
+    def targets(self) -> list[Target]:
+        """Made on first use, as the rest of a problem needs no kernel."""
+        excerpts = [self.passage] if self.passage else [each.excerpt for each in self.analyses]
+        return [Target(excerpt, min(TOP_HZ, self.clip.rate / 2)) for excerpt in excerpts]
 
     @property
     def tune_cents(self) -> float:
@@ -56,10 +62,8 @@ def prepare(clip: Audio, options: MatchOptions) -> Problem:
     if found.is_phrase:
         found = with_pause(clip, found, estimator=options.estimator, given=bool(options.notes))
     chosen = found.excerpts if found.is_phrase or found.separate else [_whole(clip, found)]
-    excerpts = [_working(excerpt) for excerpt in chosen]
-    top_hz = min(TOP_HZ, clip.rate / 2)
-    analyses, targets = [*map(analyse, excerpts)], [Target(e, top_hz) for e in excerpts]
-    return Problem(clip, options, found, analyses, targets, tuple(_peak(e) / _PEAK for e in chosen))
+    analyses = [analyse(_working(excerpt)) for excerpt in chosen]
+    return Problem(clip, options, found, analyses, tuple(_peak(e) / _PEAK for e in chosen))
 
 
 def passage_problem(problem: Problem, notes: tuple[Note, ...]) -> Problem:
@@ -73,13 +77,11 @@ def passage_problem(problem: Problem, notes: tuple[Note, ...]) -> Problem:
     inside = (note for note in notes if first <= note.start < first + audio.seconds - 0.01)
     shifted = tuple(replace(note, start=note.start - first) for note in inside)
     heard = replace(problem.analyses[0].excerpt, audio=audio, notes=shifted, pause=None)
-    passage = _working(heard)
     return replace(
         problem,
         transcription=replace(problem.transcription, notes=notes),
-        targets=[Target(passage, min(TOP_HZ, clip.rate / 2))],
         clip_gains=(_peak(heard) / _PEAK,),
-        passage=passage,
+        passage=_working(heard),
     )
 
 

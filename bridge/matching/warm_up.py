@@ -9,7 +9,6 @@ import models
 from bridge.notes import roll
 from bridge.search import loss_kernels
 from models import structure
-from models.separator import leading_part
 from synth_backends.builtin.base import BuiltinSynth
 from synth_backends.core.synth import Synth
 from synth_backends.registry import get_synth
@@ -36,7 +35,6 @@ def warm_up(synths: list[Synth], *, estimators: bool) -> None:
 def _load_networks(synths: list[Synth], estimators: bool) -> None:
     importlib.import_module("soxr")
     roll.session()
-    leading_part.session()
     if estimators:
         structure.warm()
         for synth in synths:

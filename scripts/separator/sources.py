@@ -86,7 +86,7 @@ def _drum_hits(_rng):
 
 
 SOURCES = {
-    "vital": (_vital_takes, 10),
+    "vital": (_vital_takes, 24),
     "general_midi": (_general_midi, 5),
     "drums": (_drum_hits, 1),
     **{n: (partial(_synth_parts, n), 2) for n in ("subtractive", "wavetable", "fm", "dx7")},

@@ -21,8 +21,8 @@ from scripts.separator.network import Separator
 from scripts.training import set_up
 from synth_backends.core.storage import write_atomically
 
-SHARDS = 9
-PLAN = Plan(steps=1200, learning_rate=4e-3, cool_down=0.4)
+SHARDS = 30
+PLAN = Plan(steps=8000, learning_rate=4e-3, cool_down=0.4)
 _STEP_FRAMES = 600
 _RANGE_DB = 63.0
 _NEPERS = float(np.log(10) / 10)
