@@ -7,7 +7,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from synth_backends.analysis.stft import frame_power
+from synth_backends.analysis.stft import amplitude_db, frame_power
 from synth_backends.core.audio import Array
 from synth_backends.core.custom_search import SearchRequest, SearchResult
 from synth_backends.core.errors import PatchbridgeError
@@ -17,6 +17,7 @@ from synth_backends.core.patch import Patch
 from synth_backends.hosted.plugins.batches import BatchRenderer
 from synth_backends.hosted.plugins.from_subtractive import ENVELOPE, FILTER, VIBRATO
 from synth_backends.hosted.plugins.key_up import KeyUp
+from synth_backends.hosted.plugins.midi import sequence_of
 from synth_backends.hosted.plugins.presets import STATE, state_of
 from synth_backends.hosted.plugins.profile import AudibleKnob, Job, Profile
 from synth_backends.hosted.plugins.search.descent import Trajectory
@@ -27,6 +28,7 @@ from synth_backends.hosted.plugins.search.scorer import (
     Budget,
     Scorer,
     key_position,
+    performance_of,
     played,
     playing_of,
 )
@@ -34,6 +36,7 @@ from synth_backends.hosted.plugins.search.shortlist import Start
 from synth_backends.hosted.plugins.search.space import Space
 
 _HEALTHY_DB, _HEALTHY_SLACK_DB = -12.0, 4.0
+_LEVEL_TURNS = 3
 _QUIETEST_DB, _LOUDEST_DB = -21.0, -2.0
 """A peak outside these, after the plugin's own volume has done what it can, is priced."""
 _LEVEL_PRICE, _MOST_LEVEL_PRICE = 0.5, 4.0
@@ -203,16 +206,28 @@ class ClipSearch:
         return prices + self._key_up.price(rows)
 
     def _result(self, leader: Trajectory, evaluations: int) -> SearchResult:
-        """A preset does not hold `level_db`, so the plugin's own volume sets the level."""
         whole = self._key_up.settled(leader.best.row)
-        row, short_db = whole[:-PLAYING_COLUMNS], _HEALTHY_DB - leader.best.peak_db
-        if (volume := self._volume) and abs(short_db) > _HEALTHY_SLACK_DB:
-            wanted_db = volume.amount(row[volume.column]) + short_db
-            row = self._profile.with_amounts(row, {"volume": wanted_db})
-            if wanted_db > volume.amounts[-1] + _HEALTHY_SLACK_DB:  # a limiter may end its curve
-                rises = volume.positions[-1] > volume.positions[0]
-                row[volume.column] = (self._high if rises else self._low)[volume.column]
+        row = self._levelled(leader.state, whole, leader.best.peak_db)
         data = {STATE: base64.b64encode(leader.state).decode()} if leader.state else {}
         patch = self._panel.patch_at(row, data)
         start_s, end_s, keys = playing_of(whole)
         return SearchResult(patch, start_s, end_s, keys, evaluations, repeats=not leader.noisy)
+
+    def _levelled(self, state: bytes | None, whole: Array, peak_db: float) -> Array:
+        """A preset does not hold `level_db`, so the plugin's own volume sets the level.
+
+        Each turn is checked by ear, since a limiter may have ended the knob's curve early.
+        """
+        row, excerpt = whole[:-PLAYING_COLUMNS], self._request.excerpts[0]
+        sequence = sequence_of(performance_of(excerpt, excerpt.audio.frames, *playing_of(whole)))
+        for _ in range(_LEVEL_TURNS):
+            if not (volume := self._volume) or not abs(peak_db - _HEALTHY_DB) > _HEALTHY_SLACK_DB:
+                break
+            wanted_db = volume.amount(row[volume.column]) + _HEALTHY_DB - peak_db
+            row = self._profile.with_amounts(row, {"volume": wanted_db})
+            if wanted_db > volume.amounts[-1] + _HEALTHY_SLACK_DB:
+                rises = volume.positions[-1] > volume.positions[0]
+                row[volume.column] = (self._high if rises else self._low)[volume.column]
+            sound = self._batches.sounds(state, row[None], sequence)
+            peak_db = float(amplitude_db(np.abs(sound).max()))
+        return row

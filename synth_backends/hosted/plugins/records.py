@@ -15,7 +15,7 @@ from synth_backends.core.storage import cache_folder, data_folder, read_text, wr
 Kept = TypeVar("Kept")
 
 _TRUST_FORMAT = 1
-_CACHE_FORMAT = 7
+_CACHE_FORMAT = 8
 
 
 def trust(bundle: Path) -> None:

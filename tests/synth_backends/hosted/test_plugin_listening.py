@@ -6,10 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from synth_backends.core.knobs import Knob
+from synth_backends.hosted.plugins.batches import BatchRenderer
 from synth_backends.hosted.plugins.listening.bench import Bench
 from synth_backends.hosted.plugins.listening.curves import Trials, curve_through
 from synth_backends.hosted.plugins.listening.pitch import pitch_curves
 from synth_backends.hosted.plugins.listening.vibrato import swings
+from synth_backends.hosted.plugins.listening.waves import WaveFinder, plain_by_name
 from synth_backends.hosted.plugins.profile import AudibleKnob
 from synth_backends.hosted.plugins.roles import hint_of
 from tests.plugin_builds import QUIRKY_JOBS
@@ -60,6 +62,36 @@ def test_a_smooth_knob_of_two_octaves_is_a_tuning_and_not_an_octave():
     knobs = [AudibleKnob(0, 9.0, True, (), (0, 1), (1, 1))]
     (curve,) = pitch_curves(Trials(Saws(), np.array([0.5]), knobs), knobs, [])
     assert curve.job == "tuning" and curve.amount(0.5125) == pytest.approx(30, abs=1)
+
+
+@pytest.fixture
+def amsynth_bench(amsynth):
+    """The bench, every knob as if it had been heard, the first patch, and the knobs' columns."""
+    batches = BatchRenderer(amsynth.fitter._renderer, amsynth.panel, 2)
+    bench = Bench(batches, amsynth.fitter._findings)
+    knobs = [
+        AudibleKnob(column, 3.0, True, (), (0, 1), (1, 1), stepped=bool(knob.steps))
+        for column, knob in enumerate(bench.knobs)
+    ]
+    init = amsynth.knobs.positions({})[:-1]
+    yield bench, knobs, init, {name: column for column, name in enumerate(bench.names)}
+    batches.close()
+
+
+def test_an_amount_that_comes_turned_down_stays_off_though_it_shows_a_minus(amsynth_bench):
+    bench, knobs, init, column = amsynth_bench
+    plain = plain_by_name(bench, init, knobs)
+    assert (plain[column["filter_mod_amount"]], plain[column["filter_env_amount"]]) == (0, 0.5)
+
+
+def test_the_plain_waves_are_what_they_say_and_have_a_cutoff_to_turn(amsynth_bench):
+    bench, knobs, init, column = amsynth_bench
+    finder, plain = WaveFinder(bench, knobs, init, 0), plain_by_name(bench, init, knobs)
+    (bypassed,) = bench.turned(plain, column["filter_type"], [0.9])
+    assert np.array_equal(finder._with_filter_in(bypassed, plain), plain)
+    (square,) = bench.play(finder.waves(plain, []).rows["square"][None])
+    first, second, third = np.abs(np.fft.rfft(square[4410:8820]))[[22, 44, 66]]
+    assert second < 0.05 * first and third / first == pytest.approx(1 / 3, rel=0.2)
 
 
 def test_a_knob_that_hides_its_steps_is_searched_in_steps(quirky):

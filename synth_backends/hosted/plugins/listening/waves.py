@@ -21,6 +21,9 @@ from synth_backends.hosted.plugins.search.space import Space
 
 _TIDY_DB, _TURN_PRICE_DB, _LOUD_CELLS_WEIGHT = 0.1, 0.5, 0.3
 _MIX = re.compile("mix|balance|level|vol", re.IGNORECASE)
+_WAVE = re.compile("wave|shape", re.IGNORECASE)
+_WIDTH = re.compile(r"pulse ?_?width|\bpw\b", re.IGNORECASE)
+_MOST_WAVES = 8
 _NO_SWEEP: tuple[Role, ...] = ("envelope_depth", "effect")
 _ONLY_A_SWEEP: tuple[Role, ...] = ("modulation", "speed", "effect", "interval", "detune")
 
@@ -38,8 +41,9 @@ def plain_by_name(bench: Bench, init: Array, knobs: Sequence[AudibleKnob]) -> Ar
     row, panel = init.copy(), bench.batches.panel
     for column in (knob.column for knob in knobs if not knob.stepped):
         name, span = bench.names[column], panel.parameters[column].span
-        two_sided = span.startswith("-") or abs(init[column] - 0.5) < 0.005
-        hint, neutral = hint_of(name), 0.5 * two_sided
+        # An amount that comes turned right down is off there, whatever number it shows.
+        two_sided = (span.startswith("-") and init[column]) or abs(init[column] - 0.5) < 0.005
+        hint, neutral = hint_of(name), 0.5 if two_sided else 0.0
         places = {"envelope_depth": neutral, "cutoff": 1.0, "resonance": 0.0, "attack": 0.0}
         if hint == "modulation" and names_a_filter(name):
             places["modulation"] = neutral
@@ -65,12 +69,28 @@ class WaveFinder:
         self._bench, self._knobs, self._init, self._renders = bench, knobs, init, renders
 
     def waves(self, plain: Array, stock: Sequence[Array]) -> PlainWaves:
-        saw, error_db = self._nearest(ideal.SAW, ideal.OPEN, [plain, *stock], (*_NO_SWEEP, "speed"))
-        starts = [saw, *stock, *self._two_saws_by_name(saw)]
+        starts = [plain, *self._waves_by_name(plain), *stock]
+        saw, error_db = self._nearest(ideal.SAW, ideal.OPEN, starts, (*_NO_SWEEP, "speed"))
+        starts = [saw, *self._waves_by_name(saw), *stock, *self._two_saws_by_name(saw)]
         square = self._nearest(ideal.SQUARE, ideal.OPEN, starts, _NO_SWEEP)[0]
         starts = [saw, *self._sweeps_by_name(saw), *stock]
         swept = self._nearest(ideal.SAW, ideal.SWEPT, starts, _ONLY_A_SWEEP)[0]
+        saw, square = (self._with_filter_in(row, swept) for row in (saw, square))
         return PlainWaves({"saw": saw, "square": square, "swept saw": swept}, error_db)
+
+    def _with_filter_in(self, row: Array, swept: Array) -> Array:
+        """The nearest to an open wave may have its filter bypassed, and so no cutoff to turn."""
+        bench = self._bench
+        switches = [k.column for k in self._knobs if k.stepped and row[k.column] != swept[k.column]]
+        named = [column for column in switches if names_a_filter(bench.names[column])]
+        if not (cutoffs := self._named(["cutoff"])) or not named:
+            return row
+        rows = np.tile(row, (4, 1))
+        rows[2:, named] = swept[named]
+        rows[1::2, cutoffs] = np.clip(0.2, bench.low[cutoffs], bench.high[cutoffs])
+        cells = bench.cells(rows)
+        before, after = (bench.grid.error_db(*cells[n : n + 2]) for n in (0, 2))
+        return rows[2] if after > 2 * before else row
 
     def _named(self, roles: Collection[Role], section: str | None = None) -> list[int]:
         names = {knob.column: self._bench.names[knob.column] for knob in self._knobs}
@@ -79,6 +99,19 @@ class WaveFinder:
             for column, name in names.items()
             if hint_of(name) in roles and section in (None, section_of(name))
         ]
+
+    def _waves_by_name(self, row: Array) -> list[Array]:
+        """Every oscillator on one of its waves. A pulse may be thin at its first width."""
+        bench, columns = self._bench, self._named(["other"], "oscillators")
+        selectors = [c for c in columns if _WAVE.search(bench.names[c]) and bench.knobs[c].steps]
+        widths = [c for c in self._named(["other"]) if _WIDTH.search(bench.names[c])]
+        steps = {column: bench.choices(column) for column in selectors}
+        rows = []
+        for step in range(min([_MOST_WAVES, *map(len, steps.values())]) if steps else 0):
+            for width in (0.0, 0.5, 1.0) if widths else (0.0,):
+                rows.append(turned := row.copy())
+                turned[selectors], turned[widths] = [steps[c][step] for c in selectors], width
+        return rows
 
     def _sweeps_by_name(self, saw: Array) -> list[Array]:
         rows, depths = [], self._named(["envelope_depth"])[:3]
@@ -116,6 +149,10 @@ class WaveFinder:
             columns += [c for c in self._named(["sustain"]) if _may_be_amp_sustain(names[c])]
             columns += [c for c in self._named(["modulation"]) if names_a_filter(names[c])]
         low, high = bench.low.copy(), bench.high.copy()
+        if lowpass is ideal.SWEPT:  # a negative sweep that rises sounds much the same
+            columns += [*self._named(["attack"], "filter"), *self._named(["sustain"], "amp")]
+            depths = self._named(["envelope_depth"])
+            low[depths] = starts[0][depths]
         low[columns] = high[columns] = starts[0][columns]
         sound = Audio.from_mono(ideal.ideal(wave, lowpass), RATE)
         excerpt = Excerpt(sound, (Note(KEY + bench.keys, hold=HOLD_S),), released=True)

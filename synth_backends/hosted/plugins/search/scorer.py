@@ -100,13 +100,26 @@ def key_position(keys: float | Array) -> Array:
     return np.asarray(0.5 + keys / _KEYS / 2)
 
 
+def performance_of(
+    excerpt: Excerpt, frames: int, start: float, end: float, keys: int
+) -> Performance:
+    """The excerpt's notes, moved as `playing_of` says."""
+
+    def moved(note: Note) -> Note:
+        begins = max(0.0, note.start + start)
+        hold = max(note.end + end - begins, 0.005)
+        return replace(note, pitch=note.pitch + keys, start=begins, hold=hold)
+
+    return Performance(tuple(map(moved, excerpt.notes)), frames, excerpt.audio.rate)
+
+
 class _Target:
     """One excerpt, or its first `seconds`."""
 
     def __init__(
         self, excerpt: Excerpt, top_hz: float, seconds: float, density: float, loud_weight: float
     ) -> None:
-        audio, self.notes = excerpt.audio, excerpt.notes
+        audio, self.excerpt = excerpt.audio, excerpt
         self.frames = min(audio.frames, round((excerpt.note.start + seconds) * audio.rate))
         corners = [excerpt.note.start, *([excerpt.note.end] if excerpt.released else [])]
         self.grid = grid = Grid(self.frames, audio.rate, corners, density, top_hz)
@@ -116,14 +129,6 @@ class _Target:
         self.lowest = self.floors - np.where(cells > self.floors, _SEEN_UNDER_FLOOR_DB, 1)
         self.lowest = self.lowest.astype(np.float32)
         self.peak_db = float(amplitude_db(np.abs(audio.mono[: self.frames]).max()))
-
-    def performance(self, start: float, end: float, keys: int) -> Performance:
-        def moved(note: Note) -> Note:
-            begins = max(0.0, note.start + start)
-            hold = max(note.end + end - begins, 0.005)
-            return replace(note, pitch=note.pitch + keys, start=begins, hold=hold)
-
-        return Performance(tuple(map(moved, self.notes)), self.frames, self.grid.rate)
 
     def gains(self, cells: Array) -> Array:
         """For each sound, the gain in dB with the least absolute error."""
@@ -214,7 +219,9 @@ class Scorer:
         parts, overshoots, peaks = [], [], []
         with np.errstate(all="ignore"):  # a failed render is NaN
             for target in self._targets:
-                sequence = sequence_of(target.performance(start, end, keys))
+                sequence = sequence_of(
+                    performance_of(target.excerpt, target.frames, start, end, keys)
+                )
                 sounds = self._batches.sounds(state, rows[:, :-PLAYING_COLUMNS], sequence)
                 cells = target.grid.cells(sounds)
                 gains = target.gains(cells)
