@@ -7,6 +7,7 @@ every key. The same code measures a clip and thousands of training notes a secon
 import numpy as np
 
 from synth_backends.analysis.mel import TOP_HZ, mel_bands, mel_edges
+from synth_backends.analysis.stft import rfft
 from synth_backends.core.audio import Array, Audio
 from synth_backends.core.note_analysis import Excerpt
 from synth_backends.core.notes import Note, hz_of
@@ -86,7 +87,7 @@ def _powers(sounds: Array, centres: Array, width: int) -> Array:
         part = sounds[:, first + skipped : max(first + width, 0)]
         inside = slice(skipped, skipped + part.shape[1])
         np.multiply(part, window[inside], out=frames[:, frame, inside])
-    spectra = np.fft.rfft(frames)
+    spectra = rfft(frames)
     power: Array = spectra.real**2 + spectra.imag**2
     return power
 
@@ -112,6 +113,6 @@ def _tracks(sounds: Array, hold: float) -> Array:
     moving = _db(steady + 1e-5 * steady.max(2, keepdims=True))
     moving[:, 1] -= moving[:, 0]
     moving = np.diff(moving, prepend=moving[..., :1]) * np.hanning(moving.shape[2])
-    spectra = np.abs(np.fft.rfft(moving, 1024)) ** 2 / moving.shape[2]
+    spectra = np.abs(rfft(moving, 1024)) ** 2 / moving.shape[2]
     wobble = _db(_sums_between(spectra, _WOBBLE_EDGES * 1024 * _BLOCK_S + 0.5) + 1e-3)
     return np.concatenate([levels, wobble], 2)

@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from PIL import Image
 
 from synth_backends.analysis.mel import window_size
+from synth_backends.analysis.stft import rfft
 from synth_backends.core.audio import Array, Audio
 
 LOW_HZ, HIGH_HZ = 25.0, 20_000.0
@@ -74,6 +75,6 @@ def _rows(audio: Audio, window_s: float, columns: int, rows: int, top_hz: float)
     centres = ((np.arange(columns) + 0.5) * mono.frames / columns).astype(int)
     frames = sliding_window_view(np.pad(mono.mono, size // 2), size)[centres]
     window = np.blackman(size)
-    power = np.abs(np.fft.rfft(frames * (2 * window / window.sum()))) ** 2
+    power = np.abs(rfft(frames * (2 * window / window.sum()))) ** 2
     rows_db: Array = 10 * np.log10(peaks_per_row(power, mono.rate, rows).T + 1e-30)
     return rows_db

@@ -10,7 +10,7 @@ from bridge.matching.listening import Listener, Render
 from bridge.measures import mel_db
 from bridge.notes.partials import hz_at
 from bridge.notes.sound import RATE
-from synth_backends.analysis.stft import amplitude_hann, frames_of
+from synth_backends.analysis.stft import amplitude_hann, frames_of, rfft
 from synth_backends.core.audio import Array, Audio, gain_of
 from synth_backends.core.notes import Control, ControlKind, hz_of
 
@@ -88,7 +88,7 @@ def _partials(audio: Audio, window: int, pitches: Array) -> Array:
     size = 2 << (window - 1).bit_length()
     bins = hz_at(pitches) * size / RATE
     below, share = bins.astype(int), (bins % 1).astype(np.float32)
-    spectra = np.abs(np.fft.rfft(frames * amplitude_hann(window), size)[:, : below[-1] + 2])
+    spectra = np.abs(rfft(frames * amplitude_hann(window), size)[:, : below[-1] + 2])
     levels = np.sqrt(spectra[:, below] * (1 - share) + spectra[:, below + 1] * share)
     levels -= levels.mean(axis=1, keepdims=True)
     unit: Array = levels / (np.linalg.norm(levels, axis=1, keepdims=True) + 1e-12)

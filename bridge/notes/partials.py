@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bridge.notes.sound import RATE
-from synth_backends.analysis.stft import amplitude_hann
+from synth_backends.analysis.stft import amplitude_hann, rfft
 from synth_backends.core.audio import Array
 
 LOWEST_PITCH, HIGHEST_PITCH = 20.0, 109.0
@@ -32,7 +32,7 @@ def spectra(samples: Array, window: int) -> Array:
     starts = np.linspace(0, len(samples) - window, count).astype(int)
     frames = np.lib.stride_tricks.sliding_window_view(samples, window)[starts]
     size = max(2048, 1 << int(np.ceil(np.log2(window * 1.3))))
-    return np.abs(np.fft.rfft(frames * amplitude_hann(window), size))
+    return np.abs(rfft(frames * amplitude_hann(window), size))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from bridge.notes import changes
 from bridge.notes.changes import past_max, shifted, widened
 from bridge.notes.partials import hz_at, pitch_at
 from bridge.notes.sound import RATE
-from synth_backends.analysis.stft import amplitude_hann, frames_of
+from synth_backends.analysis.stft import amplitude_hann, frames_of, rfft
 from synth_backends.core.audio import Array
 
 HOP = 320
@@ -52,7 +52,7 @@ def tuning_of(samples: Array) -> float:
     """The semitones, from -0.5 to 0.5, by which the strong low partials miss concert pitch."""
     size = 4096
     frames = frames_of(samples, size, max(size // 2, len(samples) // 64))
-    level = np.abs(np.fft.rfft(frames * amplitude_hann(size)))[:, : size // 5] + 1e-9
+    level = np.abs(rfft(frames * amplitude_hann(size)))[:, : size // 5] + 1e-9
     inner = level[:, 1:-1]
     frame, at = np.nonzero((inner > level[:, :-2]) & (inner >= level[:, 2:]))
     left, top, right = (np.log(level[frame, at + i]) for i in range(3))
@@ -66,7 +66,7 @@ def spectrogram_of(samples: Array, tuning: float) -> Spectrogram:
     """`samples` are `padded`, or a whole number of frames out of such."""
     hz = hz_at(LOWEST_BIN_PITCH + tuning + np.arange(BINS) / BINS_PER_SEMITONE)
     slow, usual, quick = (
-        np.fft.rfft(frames_of(samples, window, hop)[:-1] * amplitude_hann(window), size)
+        rfft(frames_of(samples, window, hop)[:-1] * amplitude_hann(window), size)
         for window, size, hop in ((3072, 3072, HOP), (1024, 1536, HOP), (400, 512, HOP // 2))
     )
     sizes = [_on_bins(np.abs(spectrum), hz) for spectrum in (slow, usual, quick[::2])]

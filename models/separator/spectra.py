@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from synth_backends.analysis.mel import TOP_HZ, mel_edges
-from synth_backends.analysis.stft import frames_of, hann
+from synth_backends.analysis.stft import frames_of, hann, rfft
 from synth_backends.core.audio import Array
 
 BANDS = 128
@@ -24,7 +24,7 @@ def hop_of(rate: int) -> int:
 
 def stft(samples: Array, hop: int) -> Array:
     """Complex, shaped (frames, bins), with frame `i` centred on sample `i * hop`."""
-    spectra: Array = np.fft.rfft(frames_of(samples, OVERLAP * hop, hop) * hann(OVERLAP * hop))
+    spectra: Array = rfft(frames_of(samples, OVERLAP * hop, hop) * hann(OVERLAP * hop))
     return spectra
 
 

@@ -8,6 +8,7 @@ from itertools import product
 
 import numpy as np
 
+from synth_backends.analysis.stft import rfft
 from synth_backends.core.audio import Array
 from synth_backends.core.note_analysis import Echo, Excerpt
 from synth_backends.core.notes import Note
@@ -62,9 +63,9 @@ def _cepstral_envelope(samples: Array, rate: int) -> tuple[Array, float]:
     """The height of each lag's ripple, which is about an echo's gain, and the lags' spacing."""
     size = 1 << int(1.3 * len(samples) + 0.1 * rate).bit_length()
     fade = np.minimum(np.linspace(8, 0, len(samples), dtype=np.float32), 1)
-    spectrum = np.abs(np.fft.rfft(samples * np.sin(np.pi / 2 * fade) ** 2, size))
+    spectrum = np.abs(rfft(samples * np.sin(np.pi / 2 * fade) ** 2, size))
     low, high = (int(hz * size / rate) for hz in _BAND_HZ)
     levels = np.log(spectrum[low:high] + 3e-6 * spectrum.max())
     window = np.hanning(len(levels) * 5 // 4)[-len(levels) :]
-    ripples = np.fft.rfft((levels - levels.mean()) * window, size)
+    ripples = rfft((levels - levels.mean()) * window, size)
     return np.abs(ripples) * (2 / window.sum()), 1 / rate

@@ -3,7 +3,7 @@
 import numpy as np
 
 from synth_backends.analysis.mel import TOP_HZ
-from synth_backends.analysis.stft import frames_at
+from synth_backends.analysis.stft import frames_at, rfft
 from synth_backends.core.audio import Array
 from synth_backends.core.note_analysis import Excerpt
 
@@ -22,7 +22,7 @@ def spectra_at(excerpt: Excerpt, times: Array, window: Array) -> Array:
     centres = np.minimum(centres, max(audio.frames - half, audio.frames // 2))
     frames = frames_at(audio.mono, len(window), centres)
     scaled = (window * (2 / window.sum())).astype(np.float32)
-    return np.fft.rfft(frames * scaled, 1 << len(window).bit_length())
+    return rfft(frames * scaled, 1 << len(window).bit_length())
 
 
 def measure_level(excerpt: Excerpt, times: Array) -> Array:

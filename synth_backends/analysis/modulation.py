@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from synth_backends.analysis.mel import mel_bands, mel_bank
-from synth_backends.analysis.stft import power_db, stft_power
+from synth_backends.analysis.stft import power_db, rfft, stft_power
 from synth_backends.core.audio import Array
 from synth_backends.core.note_analysis import NoteAnalysis
 
@@ -78,7 +78,7 @@ def depths_db(levels: Array, hop_s: float) -> Array:
     """The RMS swing of `levels` (..., frames) in each octave of rate from 1 to 32 Hz."""
     count = levels.shape[-1]
     window = np.sqrt(np.hanning(count), dtype=np.float32)
-    power = np.abs(np.fft.rfft(levels * window, 512)) ** 2 * (2 / 512 / (window**2).sum())
+    power = np.abs(rfft(levels * window, 512)) ** 2 * (2 / 512 / (window**2).sum())
     edges = np.searchsorted(np.fft.rfftfreq(512, hop_s), _RATE_EDGES_HZ)
     depths: Array = np.sqrt(np.add.reduceat(power, edges, axis=-1)[..., :-1])
     return depths
@@ -87,7 +87,7 @@ def depths_db(levels: Array, hop_s: float) -> Array:
 def _without_cycle(levels: Array, times: Array) -> tuple[Array, Cycle | None]:
     """An LFO moves all the bands at one rate, whereas beats quicken from harmonic to harmonic."""
     size = 8192
-    power = np.abs(np.fft.rfft(levels, size)) ** 2
+    power = np.abs(rfft(levels, size)) ** 2
     shares = (power / (power.sum(axis=1, keepdims=True) + 1e-9)).mean(axis=0)
     rates = np.fft.rfftfreq(size, times[1] - times[0])
     hz = float(rates[np.argmax(shares * (rates > 2.4 / np.ptp(times)) * (rates < 20))])

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from synth_backends.analysis.cepstrum import HIGHEST_TOP_HZ, order_for
-from synth_backends.analysis.stft import frames_at, power_db
+from synth_backends.analysis.stft import frames_at, power_db, rfft
 from synth_backends.core.audio import Array, Audio
 
 FRAME_S = 0.005
@@ -165,7 +165,7 @@ def _long_spectrum(samples: Array, rate: int) -> tuple[Array, Array]:
     size = 1 << int(np.ceil(np.log2(max(2 * len(samples), rate))))
     rise = np.minimum(np.arange(len(samples)) / (0.02 * rate), 1)
     window = (np.sin(np.pi / 2 * rise) * np.cos(np.linspace(0, np.pi / 2, len(samples)))) ** 2
-    return np.fft.rfftfreq(size, 1 / rate), np.abs(np.fft.rfft(samples * window, size)) + 1e-12
+    return np.fft.rfftfreq(size, 1 / rate), np.abs(rfft(samples * window, size)) + 1e-12
 
 
 def _measured_ratios(note: Audio, hz: float, count: int) -> Array:

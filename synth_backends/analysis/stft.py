@@ -48,9 +48,16 @@ def frames_at(samples: Array, size: int, centres: Array) -> Array:
     return frames
 
 
+def rfft(samples: Array, size: int | None = None, axis: int = -1) -> Array:
+    """`np.fft.rfft`, which works in float32, many times faster, only if it is asked to scale."""
+    spectra: Array = np.fft.rfft(samples, size, axis, norm="forward")
+    spectra *= size or samples.shape[axis]
+    return spectra
+
+
 def power_spectra(frames: Array, window: Array) -> Array:
     """In float32, shaped (frames, size // 2 + 1)."""
-    spectra = np.fft.rfft(frames * window).astype(np.complex64, copy=False)
+    spectra = rfft(frames * window).astype(np.complex64, copy=False)
     power: Array = spectra.real**2 + spectra.imag**2
     return power
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from synth_backends.analysis.stft import rfft
 from synth_backends.core.audio import Array
 from synth_backends.core.note_analysis import Excerpt
 
@@ -16,7 +17,7 @@ def drum_sweep(excerpt: Excerpt, times: Array) -> Array | None:
     audio = excerpt.audio.cut(start, start + _LONGEST_S)
     size = 1 << (audio.frames + 2048).bit_length()
     ratio = np.fft.rfftfreq(size, 1 / audio.rate) / (8 * excerpt.hz)
-    wave = np.fft.irfft(np.fft.rfft(audio.mono, size) / (1 + ratio**4))[: audio.frames]
+    wave = np.fft.irfft(rfft(audio.mono, size) / (1 + ratio**4))[: audio.frames]
     strong = np.flatnonzero(np.abs(wave) > 0.04 * np.abs(wave).max())
     turns = np.flatnonzero(np.diff(np.sign(wave[strong])))
     crossings = (strong[turns] + strong[turns + 1]) / (2 * audio.rate)

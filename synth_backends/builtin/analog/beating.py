@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from synth_backends.analysis.modulation import detrended
-from synth_backends.analysis.stft import hann
+from synth_backends.analysis.stft import hann, rfft
 from synth_backends.builtin.analog.knobs import STACK
 from synth_backends.builtin.analog.sweep_fit import RANGE_DB, harmonic_levels
 from synth_backends.core.knobs import Params
@@ -29,7 +29,7 @@ def line_width_cents(analysis: NoteAnalysis) -> float:
     if not part.frames:
         return 0.0
     size = 1 << part.frames.bit_length()
-    power = np.abs(np.fft.rfft(part.mono * hann(part.frames), size)) ** 2
+    power = np.abs(rfft(part.mono * hann(part.frames), size)) ** 2
     centres = excerpt.hz * np.arange(1, _HARMONICS + 1) * size / part.rate
     widths, weights = [], []
     for number, centre in enumerate(centres[centres < 0.7 * len(power)], 1):
@@ -78,9 +78,7 @@ def two_voice_settings(analysis: NoteAnalysis) -> list[Params]:
         smooth = trend @ np.linalg.lstsq(trend * root[:, None], level * root, rcond=None)[0]
         ripple = np.interp(grid, times, np.clip(level - smooth, -15, 8) * (weight > 1e-8))
         bins = np.round((index + 1) * beats * grid[1] * size).astype(int)
-        fits[:, index + 1] = np.fft.rfft(ripple, size)[np.minimum(bins, size // 2)] * (
-            bins < size / 2
-        )
+        fits[:, index + 1] = rfft(ripple, size)[np.minimum(bins, size // 2)] * (bins < size / 2)
     scores = np.fft.fft(fits, axis=1).real
     best = scores.max(axis=1)
     tops = 1 + np.flatnonzero((best[1:-1] > best[:-2]) & (best[1:-1] >= best[2:]))

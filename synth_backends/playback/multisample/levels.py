@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from synth_backends.analysis.stft import rfft
 from synth_backends.core.audio import Array
 
 HOP = 256
@@ -20,7 +21,7 @@ def power(note: Array) -> Array:
 def band_power(note: Array) -> Array:
     """Shaped (hops, bands), on a mel-like scale. Row n is centred on frame n * HOP."""
     padded = np.pad(note[:, 0] + note[:, 1], len(WINDOW) // 2)
-    spectra = np.abs(np.fft.rfft(sliding_window_view(padded, len(WINDOW))[::HOP] * WINDOW)) ** 2
+    spectra = np.abs(rfft(sliding_window_view(padded, len(WINDOW))[::HOP] * WINDOW)) ** 2
     bands: Array = np.add.reduceat(spectra, _BAND_EDGES, axis=1)[:, :-1]
     return bands
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from synth_backends.analysis.stft import rfft
 from synth_backends.core.audio import Array
 from synth_backends.playback.multisample.levels import HOP, band_power, last_above, power
 
@@ -59,7 +60,7 @@ def looped(note: Array, rate: int, room_s: float = LOOP_ROOM_S) -> tuple[Array, 
     searched = note[-room:-shortest].astype(float)
     ending = note[-fade:].astype(float)
     size = 1 << len(searched).bit_length()
-    spectrum = np.fft.rfft(searched, size, axis=0) * np.fft.rfft(ending, size, axis=0).conj()
+    spectrum = rfft(searched, size, axis=0) * rfft(ending, size, axis=0).conj()
     products = np.fft.irfft(spectrum.sum(axis=1), size)[: len(searched) - fade + 1]
     summed = np.concatenate([[0], np.cumsum((searched**2).sum(axis=1))])
     energies, end_energy = summed[fade:] - summed[:-fade] + 1e-20, (ending**2).sum() + 1e-20

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from synth_backends.analysis.stft import frame_power, hann, mel_power, power_db, stft_power
+from synth_backends.analysis.stft import frame_power, hann, mel_power, power_db, rfft, stft_power
 from synth_backends.core.audio import Array
 from synth_backends.hosted.plugins.listening.bench import HOLD_S, LENGTH_S, RATE, Bench
 from synth_backends.hosted.plugins.profile import KEY
@@ -25,7 +25,7 @@ _SPECTRUM_START = 3000
 def spectra_of(sounds: Array) -> Array:
     """The power of the held note, finely enough to tell its pitch."""
     part = np.nan_to_num(sounds[..., _SPECTRUM_START:][..., :SPECTRUM_SIZE]).clip(-1e3, 1e3)
-    power: Array = np.abs(np.fft.rfft(part * hann(part.shape[-1]), 2 * SPECTRUM_SIZE)) ** 2
+    power: Array = np.abs(rfft(part * hann(part.shape[-1]), 2 * SPECTRUM_SIZE)) ** 2
     return power
 
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from synth_backends.analysis.stft import rfft
 from synth_backends.core.audio import Array
 from synth_backends.core.notes import hz_of
 from synth_backends.hosted.plugins.listening.bench import RATE, Bench
@@ -51,7 +52,7 @@ def _partials(sound: MeanTake) -> Array:
 def likeness(sound: MeanTake, other: MeanTake) -> tuple[Array, Array]:
     """Shifts in semitones, and how well `sound` fits `other` shifted by each, up to 1."""
     size, reach = 8192, round(_REACH / _STEP)
-    spectra = [np.fft.rfft(_partials(each), size) for each in (sound, other)]
+    spectra = [rfft(_partials(each), size) for each in (sound, other)]
     lags = np.arange(-reach, reach + 1)
     return lags * _STEP, np.fft.irfft(spectra[0] * spectra[1].conj(), size)[lags]
 
