@@ -93,8 +93,8 @@ class Scorer:
             for levels, view in zip(cells, self.views(frame_sample), strict=True):
                 score_cells(levels, view.cells, self._result)
                 results.append(self._result[:, :count].astype(float))
-            means, gains = np.mean(results, axis=0)[:2], [result[2] for result in results]
-            parts.append(np.vstack([means, *gains]).T)
+            means = sum(result[:2] for result in results) / len(results)
+            parts.append(np.concatenate([means, *(result[2:] for result in results)]).T)
         return _priced(space, patch, positions, np.vstack(parts))
 
     def candidates(

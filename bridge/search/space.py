@@ -80,6 +80,7 @@ class Space:
         self._core = np.array([not (knob.needs or knob.off is not None) for knob in knobs], float)
         self._needs = np.array([[o.name in k.needs for k in knobs] for o in optional], bool)
         self._needs = self._needs.reshape(len(optional), len(knobs))
+        self._always_heard = ~self._needs.any(axis=0)
 
     def positions(self, patch: Patch) -> Array:
         return self.clipped(self.synth.knobs.positions(patch.params))
@@ -102,7 +103,7 @@ class Space:
 
     def knob_prices(self, positions: Array) -> Array:
         """Of each knob's squared distance from `usual`. One that is not heard is free."""
-        heard = self.sections_on(positions) @ self._needs | ~self._needs.any(axis=0)
+        heard = self.sections_on(positions) @ self._needs | self._always_heard
         prices: Array = self._knob_prices * heard
         return prices
 

@@ -1,5 +1,7 @@
 """The effects in the order that the sound passes through them. A new one is listed here."""
 
+import numpy as np
+
 from synth_backends.core.audio import Array
 from synth_backends.core.sections import PLAY
 from synth_backends.effects import (
@@ -30,6 +32,7 @@ SHARED = (*PLAY, *KNOBS)
 """The knobs that an effect may read. Every synth's record starts with them, so that one compiled
 effect serves all synths."""
 RECORD, ROWS = knob_record(SHARED)
+_SWITCH_ROWS = [ROWS[effect.knobs[0].name] for effect in CHAIN]
 
 
 class Chain:
@@ -42,9 +45,11 @@ class Chain:
         self._running: dict[Effect, tuple[Array, Array]] = {}
 
     def process(self, knobs: Array, mid: Array, side: Array) -> None:
-        knobs = record_rows(knobs)[: len(ROWS)].reshape(-1).view(RECORD)
-        for effect in CHAIN:
-            if effect not in self._running and knobs[effect.knobs[0].name].any():
+        rows = record_rows(knobs)
+        turned_up = np.count_nonzero(rows[_SWITCH_ROWS], axis=1).tolist()
+        knobs = rows[: len(ROWS)].reshape(-1).view(RECORD)
+        for effect, is_on in zip(CHAIN, turned_up, strict=True):
+            if is_on and effect not in self._running:
                 memory = lane_zeros(effect.memory_rows(self._rate))
                 self._running[effect] = new_record(effect.state), memory
             if effect in self._running:
