@@ -9,12 +9,15 @@ from bridge.search.loss import Timing
 from synth_backends.core.audio import Array
 from synth_backends.core.knobs import EFFECTS_GROUP, Value
 from synth_backends.core.note_analysis import Excerpt, NoteAnalysis
+from synth_backends.core.notes import strikes_of
 from synth_backends.core.patch import Patch
 from synth_backends.core.synth import Synth
 
 _FEWEST_SMOOTH_STEPS = 10
 SECTION_PRICE, EFFECT_PRICE = 0.008, 0.015
 """The share of the loss that a section or an effect must save to be worth switching on."""
+_STRIKES_AT_FULL_PRICE, _LEAST_DATA_SHARE = 8, 0.4
+"""A fitter's own price guards against fitting one note's accidents, which many notes rule out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,15 @@ class Space:
         self.locked = {name: value for name, value in locked.items() if name in knobs}
         for name, value in self.locked.items():
             self.low[knobs.index[name]] = self.high[knobs.index[name]] = knobs[name].position(value)
+        pairs = [pair for pair in synth.fitter.ordered_knobs if pair[0] in knobs]
+        self._ordered = [
+            (knobs.index[lower], knobs.index[upper])
+            for lower, upper in pairs
+            if not start or start.number(lower) <= start.number(upper)
+        ]
         self.fixed_data = fixed_data
+        strikes = len(strikes_of(passage.notes)) if passage else 1
+        self._data_share = max(min(_STRIKES_AT_FULL_PRICE / max(strikes, 1), 1), _LEAST_DATA_SHARE)
         smooth = (knobs.steps == 0) | (knobs.steps >= _FEWEST_SMOOTH_STEPS)
         self._smooth = smooth & [not knob.choices for knob in knobs] & (self.high > self.low)
         self.smallest_steps = np.where(knobs.steps, 2.0 / np.maximum(knobs.steps, 1), 1e-5)
@@ -87,6 +98,9 @@ class Space:
 
     def clipped(self, positions: Array) -> Array:
         clipped: Array = np.minimum(np.maximum(positions, self.low), self.high)
+        for lower, upper in self._ordered:
+            ceiling = np.maximum(clipped[..., upper], self.low[lower])
+            clipped[..., lower] = np.minimum(clipped[..., lower], ceiling)
         return clipped
 
     def smooth_knobs(self, patch: Patch) -> Array:
@@ -111,7 +125,7 @@ class Space:
         """The factor on the loss for its data, its sections and its odd knobs, for each row."""
         factor: Array = (
             1
-            + self.synth.fitter.price(patch, self.analyses[0])
+            + self._data_share * self.synth.fitter.price(patch, self.analyses[0])
             + self.sections_on(positions) @ self._prices
             + (self.knob_prices(positions) * np.square(positions - self.usual)).sum(axis=-1)
         )

@@ -34,6 +34,7 @@ class BuiltinFitter(Fitter):
     mutation_odds: Sequence[tuple[float, Mutation]] = ()
     """Each with its odds. Without any, search tries stepped knobs and the effects."""
     usual_values = USUAL_VALUES
+    ordered_knobs = tuple((f"noise{n}_lowcut_hz", f"noise{n}_highcut_hz") for n in (1, 2))
 
     def patch_with(self, params: Params, data: Mapping[str, Any] | None = None) -> Patch:
         """The default patch with these values, pulled into range."""

@@ -45,6 +45,8 @@ class Fitter:
     usual_values: Mapping[str, tuple[float, float]] = MappingProxyType({})
     """For some knobs: the value that it usually has, and the share of the loss that a turn from
     there over its whole range must save. Half the turn costs a quarter."""
+    ordered_knobs: tuple[tuple[str, str], ...] = ()
+    """Pairs with one range, of which search never turns the first above the second."""
     proxy: str | None = None
     """A faster synth whose match `from_proxy` turns into first guesses."""
     proxy_locks: Mapping[str, Value] = MappingProxyType({})

@@ -209,7 +209,13 @@ def _noise_fit(analysis: NoteAnalysis) -> tuple[Params, float]:
         "noise1_highcut_hz": (150, 20_000),
         "noise1_darken_octaves": (0, 6),
     }
-    params = fit_knobs(_KNOBS, _NOISE_SHAPE, lambda t: errors(t)[0], limits, trials=128)
+
+    def cost(trial: Trial) -> Array:
+        crossed = np.log2(trial["noise1_lowcut_hz"] / trial["noise1_highcut_hz"])[:, 0]
+        priced: Array = errors(trial)[0] + np.maximum(crossed, 0)
+        return priced
+
+    params = fit_knobs(_KNOBS, _NOISE_SHAPE, cost, limits, trials=128)
     return params, gain_of(float(errors(as_trial(params))[1][0])) / _WHITE_PER_HZ**0.5
 
 

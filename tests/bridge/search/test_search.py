@@ -84,6 +84,18 @@ def test_gauss_newton_finds_several_knobs_in_a_few_steps(parts):
     assert best.patch.params["cutoff_hz"] == pytest.approx(500, rel=0.05)
 
 
+def test_a_noise_layers_cuts_cross_only_where_the_user_has_crossed_them(parts):
+    problem, space, _ = parts
+    crossed = patch_of("subtractive", noise1_lowcut_hz=8000.0, noise1_highcut_hz=400.0)
+    spaces = (
+        space,
+        Space(space.synth, problem.analyses, {}, start=crossed),
+        Space(space.synth, problem.analyses, {"noise1_lowcut_hz": 8000.0}),
+    )
+    found = [each.patch_at(crossed, each.positions(crossed)) for each in spaces]
+    assert [p.number("noise1_lowcut_hz") for p in found] == pytest.approx([400, 8000, 8000])
+
+
 def test_cma_learns_a_turned_narrow_valley():
     rng = np.random.default_rng(0)
     turn, scales = np.linalg.qr(rng.normal(size=(8, 8)))[0], np.geomspace(1, 100, 8)
