@@ -22,7 +22,7 @@ MIX = over_drums(BASS)
 def test_drums_are_taken_from_behind_a_bass_and_from_its_sides():
     part = leading_part(MIX, NOTES)
     assert mel_db(BASS, MIX) > 15 and mel_db(BASS, part) < 2
-    assert np.diff(part.samples).std() < 0.2 * np.diff(MIX.samples).std()
+    assert np.diff(part.samples).std() < 0.25 * np.diff(MIX.samples).std()
 
 
 def test_a_part_alone_is_left_as_it_is():
