@@ -16,6 +16,8 @@ from synth_backends.core.notes import Note, hz_of
 MOST_EXCERPTS = 3
 _LONGEST_S = 2.5
 _TAIL_S = 0.6
+_BEATS_SHOW_S = (0.75, 1.0)
+"""A unison or a chorus can be measured only on a note that is about so long."""
 _GUARD_S = 0.006
 """Left out before the next onset, whose attack may begin a little early."""
 
@@ -78,7 +80,8 @@ def _merits(sound: Sound, phrase: list[Played]) -> Array:
     typical = np.exp(np.average(np.log(heard), weights=heard))  # of the notes that fill the time
     long = np.log2(np.clip(heard / typical, 0.25, 3))
     trust = np.array([played.trust for played in phrase])
-    merits: Array = 2 * trust + 0.6 * clean + 0.8 * long - odd
+    shows_beats = np.interp(heard, _BEATS_SHOW_S, (0, 1))
+    merits: Array = 2 * trust + 0.6 * clean + 0.8 * long + 1.2 * shows_beats - odd
     return merits
 
 
@@ -94,7 +97,7 @@ def _chosen(phrase: list[Played], merits: Array) -> list[Played]:
     while len(picks) < MOST_EXCERPTS:
         apart = np.abs(lowest[:, None] - lowest[picks]).min(axis=1)
         worth = merits + np.minimum(apart, 9) / 12 + 2 * np.maximum(tails - tails[picks].max(), 0)
-        worth[(apart < 0.6) | (merits < merits.max() - 2)] = -np.inf
+        worth[(apart < 0.6) | (merits < merits.max() - 3)] = -np.inf
         if not np.isfinite(worth).any():
             break
         picks.append(int(np.argmax(worth)))

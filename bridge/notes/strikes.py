@@ -7,6 +7,7 @@ import numpy as np
 
 from bridge.notes.decoding import Event, decode
 from bridge.notes.keys import hold_of
+from bridge.notes.octaves import in_one_octave
 from bridge.notes.onsets import sharpened
 from bridge.notes.pitches import Hearing, hear
 from bridge.notes.roll import Roll
@@ -60,6 +61,7 @@ def find_strikes(sound: Sound, roll: Roll, *, single: bool = False) -> list[Stri
     events = decode(roll, sound.seconds, single=single)
     if len(events) == 1:
         return [_only_strike(sound, roll, events[0])]
+    events = in_one_octave(sound, events, roll.tuning) if roll.pitched > 0.5 else events
     starts = [sharpened(sound.samples, event.start) for event in events]
     spans = pairwise([*starts, sound.seconds])
     strikes, next_struck = [], dict.fromkeys(range(128), sound.seconds)

@@ -31,9 +31,16 @@ def line_width_cents(analysis: NoteAnalysis) -> float:
     size = 1 << part.frames.bit_length()
     power = np.abs(rfft(part.mono * hann(part.frames), size)) ** 2
     centres = excerpt.hz * np.arange(1, _HARMONICS + 1) * size / part.rate
+    others = [
+        2 ** ((note.pitch - excerpt.note.pitch) / 12)
+        for note in excerpt.notes
+        if note is not excerpt.note
+    ]
     widths, weights = [], []
     for number, centre in enumerate(centres[centres < 0.7 * len(power)], 1):
         reach = min(0.045 * centre + 3, 0.45 * centres[0])
+        if any(abs(number - round(number / r) * r) * centres[0] < 1.2 * reach for r in others):
+            continue  # a harmonic of another of the chord's notes would widen it
         summed = np.cumsum(power[int(centre - reach) : int(centre + reach) + 2]) + 1e-30
         bins = np.ptp(np.interp([0.08, 0.92], summed / summed[-1], np.arange(len(summed))))
         widths.append(1731 * max(bins**2 - (1.6 * size / part.frames) ** 2, 0) ** 0.5 / centre)

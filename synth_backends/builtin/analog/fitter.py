@@ -18,7 +18,7 @@ from synth_backends.fitting.formulas import envelope_knobs
 from synth_backends.fitting.measured import unheard_decays
 from synth_backends.fitting.room import dry_analysis
 
-_LEAST_SWEEP_OCTAVES = 0.03
+_LEAST_SWEEP_OCTAVES, _LEAST_SUSTAIN = 0.03, 0.005
 _COMB_PRICE, _RING_PRICE = 0.012, 0.012
 _OPEN_HZ = (7000, 14_000)
 _RESHUFFLING = (
@@ -73,6 +73,8 @@ class AnalogFitter(BuiltinFitter):
             patch = patch.turned(
                 self.knobs.pulled_in(still | {"cutoff_hz": cutoff_hz, "filter_env_octaves": 0.0})
             )
+        if patch.number("amp_sustain") < _LEAST_SUSTAIN:  # it would hum on under a held key
+            patch = patch.turned({"amp_sustain": 0.0})
         return patch.turned(unheard_decays(patch, analysis, ("amp", "filter")))
 
     def for_other_keys(self, patch: Patch) -> Patch:

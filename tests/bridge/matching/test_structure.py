@@ -11,6 +11,7 @@ from bridge.matching.problem import prepare
 from bridge.notes import one_sound
 from bridge.notes.together import joined
 from synth_backends.analysis.stereo import side_ratio
+from synth_backends.builtin.analog.beating import line_width_cents
 from synth_backends.builtin.analog.ensemble import ensemble_settings
 from synth_backends.builtin.analog.intervals import second_oscillator
 from synth_backends.fitting.lfo_fit import tremolo_and_wobble
@@ -191,3 +192,18 @@ def test_a_riff_is_matched_at_any_rate_and_speed(rate, step_s):
     patch = patch_of("subtractive", **LEAD)
     clip = bridge.render(patch, notes, seconds=3 * step_s + 0.4, rate=rate)
     assert match(clip, MatchOptions(notes=notes, synth="subtractive", evals=150)).error_db < 4
+
+
+def test_a_chords_other_notes_do_not_pass_for_detuning():
+    notes = [Note(key, hold=2) for key in (60, 63, 67)]
+    clip = bridge.render(get_synth("subtractive").default_patch(), notes, seconds=2.5)
+    analysis = prepare(clip, MatchOptions(pitches=(60, 63, 67))).analyses[0]
+    assert line_width_cents(analysis) < 4
+
+
+@pytest.mark.parametrize(("sustain", "kept"), [(0.002, 0.0), (0.05, 0.05)])
+def test_a_note_that_dies_away_does_not_hum_on(sustain, kept):
+    synth = get_synth("subtractive")
+    patch = synth.default_patch().turned({"amp_sustain": sustain})
+    analysis = prepare(bridge.render(patch, [Note(57)], seconds=1), MatchOptions()).analyses[0]
+    assert synth.fitter.finished(patch, analysis).params["amp_sustain"] == kept

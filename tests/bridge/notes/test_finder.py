@@ -9,6 +9,9 @@ from hypothesis import strategies as st
 
 from benchmarks.notes import f_measure, same_classes, same_note
 from bridge.notes import find_notes
+from bridge.notes.decoding import Event
+from bridge.notes.octaves import in_one_octave
+from bridge.notes.sound import Sound
 from scripts.note_finder import scores
 from synth_backends.core.audio import Audio
 from synth_backends.core.errors import PatchbridgeError
@@ -179,6 +182,23 @@ def test_a_soft_note_in_a_dry_line_is_heard(velocity):
     assert not result.backed
     assert result.notes[2].start == pytest.approx(RIFF[2].start, abs=0.02)
     assert result.notes[2].velocity == pytest.approx(velocity, abs=5)
+
+
+@pytest.mark.parametrize("step", [-12, 12])
+def test_a_stray_octave_is_put_right_and_a_played_one_is_kept(step):
+    keys = [note.pitch for note in RIFF]
+    events = [Event(n.start - 0.1, 1.0, (n.pitch,), np.zeros(128)) for n in RIFF]
+    events[3] = replace(events[3], keys=(keys[3] + step,))
+    leap = [*RIFF[:3], replace(RIFF[3], pitch=keys[3] + step), *RIFF[4:]]
+    for played in (RIFF, leap):
+        sound = Sound.of(Audio.from_mono(line(played, 2.2), RATE))
+        assert [e.keys[0] for e in in_one_octave(sound, events, 0)] == [n.pitch for n in played]
+
+
+def test_the_first_excerpt_is_long_enough_to_show_beats_if_any_is():
+    notes = [Note(48 + 2 * n, 100, 0.1 + 0.7 * n, 0.55) for n in range(4)]
+    result = found(line([*notes, Note(60, 70, 2.9, 1.1)], 4.5))
+    assert result.excerpts[0].note.hold > 1
 
 
 @pytest.mark.parametrize(("release_s", "monophonic"), [(0.002, True), (0.15, False)])
