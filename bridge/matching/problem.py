@@ -15,10 +15,12 @@ from synth_backends.analysis.note import analyse
 from synth_backends.analysis.stereo import side_ratio
 from synth_backends.core.audio import Audio, engine_rate
 from synth_backends.core.note_analysis import Excerpt, NoteAnalysis
-from synth_backends.core.notes import Note
+from synth_backends.core.notes import Note, strikes_of
 
 LONGEST_EXCERPT_S = 10.0
 _PASSAGE_S, _TAIL_S = 6.0, 0.4
+_ENOUGH_STRIKES, _SHORTEST_PASSAGE_S = 24, 2.5
+"""A quick line shows its instrument in a shorter passage, which is searched the faster."""
 _GRID = 2048
 """Cutting at multiples of this keeps the loss on the same frames as the final score."""
 _PEAK = 0.5
@@ -73,7 +75,13 @@ def passage_problem(problem: Problem, notes: tuple[Note, ...]) -> Problem:
     earliest = min(problem.transcription.excerpt_starts[0], clip.seconds - _PASSAGE_S)
     first = min((note.start for note in notes if note.start >= earliest - 0.1), default=0.0)
     first = _on_grid(first, clip)
-    audio = clip.cut(first, first + _PASSAGE_S)
+    later = [strike[0].start for strike in strikes_of(notes) if strike[0].start >= first]
+    end = (
+        max(later[_ENOUGH_STRIKES], first + _SHORTEST_PASSAGE_S)
+        if later[_ENOUGH_STRIKES:]
+        else np.inf
+    )
+    audio = clip.cut(first, min(end, first + _PASSAGE_S))
     inside = (note for note in notes if first <= note.start < first + audio.seconds - 0.01)
     shifted = tuple(replace(note, start=note.start - first) for note in inside)
     heard = replace(problem.analyses[0].excerpt, audio=audio, notes=shifted, pause=None)

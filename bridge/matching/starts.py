@@ -18,6 +18,8 @@ from synth_backends.core.synth import Synth
 from synth_backends.registry import AUTO_SYNTHS, get_synth
 
 _FROM_INDEX = 8
+_SHORTEST_FOR_SECTIONS_S = 0.2
+"""In a shorter note of a phrase, an estimator hears every section: analysis must agree."""
 
 
 def chosen_synths(options: MatchOptions) -> list[Synth]:
@@ -84,9 +86,15 @@ def _guesses(synth: Synth, problem: Problem, proxy_match: Patch | None) -> list[
         return [options.start_from]
     guesses = synth.fitter.from_proxy(proxy_match, analysis) if proxy_match else []
     guesses += synth.fitter.guesses(analysis)
-    if options.estimator:
-        guesses += models.propose(synth, analysis)
-    return guesses
+    proposals = models.propose(synth, analysis) if options.estimator else []
+    if problem.passage and analysis.excerpt.audio.seconds < _SHORTEST_FOR_SECTIONS_S:
+        unheard = {
+            knob.name: knob.off
+            for knob in synth.knobs
+            if knob.off is not None and all(p.params[knob.name] == knob.off for p in guesses)
+        }
+        proposals = [patch.turned(unheard) for patch in proposals]
+    return guesses + proposals
 
 
 def _presets(synth: Synth, problem: Problem) -> Iterator[tuple[Patch, int]]:

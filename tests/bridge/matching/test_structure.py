@@ -7,7 +7,8 @@ import pytest
 
 import bridge
 from bridge import Audio, MatchOptions, Note, PatchbridgeError, match
-from bridge.matching.problem import prepare
+from bridge.matching.problem import passage_problem, prepare
+from bridge.matching.starts import first_start
 from bridge.notes import one_sound
 from bridge.notes.together import joined
 from synth_backends.analysis.stereo import side_ratio
@@ -207,3 +208,13 @@ def test_a_note_that_dies_away_does_not_hum_on(sustain, kept):
     patch = synth.default_patch().turned({"amp_sustain": sustain})
     analysis = prepare(bridge.render(patch, [Note(57)], seconds=1), MatchOptions()).analyses[0]
     assert synth.fitter.finished(patch, analysis).params["amp_sustain"] == kept
+
+
+def test_a_quick_line_is_searched_on_a_short_passage_and_from_plain_guesses():
+    synth = get_synth("subtractive")
+    notes = tuple(Note(48 + 5 * n % 17, 100, 0.05 + 0.09 * n, 0.06) for n in range(66))
+    clip = bridge.render(synth.default_patch(), notes, seconds=6.2)
+    problem = passage_problem(prepare(clip, MatchOptions(notes=notes)), notes)
+    assert problem.passage.audio.seconds == pytest.approx(2.5, abs=0.1)
+    guesses = first_start(synth, problem).guesser()
+    assert not any(p.params["phaser_mix"] or p.params["distortion_mix"] for p in guesses)
