@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 
 from bridge.search.loss_kernels import FLUX_GROUPS, measure_cells, measure_flux, score_sound
-from synth_backends.analysis.mel import MEL_RANGE_DB, MEL_SCALES, mel_bank, window_size
+from synth_backends.analysis.mel import MEL_RANGE_DB, MEL_SCALES, mel_bank, mel_edges, window_size
 from synth_backends.core.audio import Array
 from synth_backends.core.note_analysis import Excerpt
 from synth_backends.core.notes import Note, Performance
@@ -27,6 +27,8 @@ FLUX_WEIGHT = 0.25
 """For each lag."""
 _ATTACK_WEIGHT, _ATTACK_S, _MOST_RARITY = 1.5, 0.3, 8
 _LOUDNESS_RANGE_DB = 50.0
+_RUMBLE = 0.6
+"""A band under this share of the lowest pitch is never among the loudest cells."""
 _FLUX_LAG_FRAMES, _FLUX_CLEAR_DB = (3, 8, 22), 8.0
 _FRAME_SAMPLES = 6
 _SAMPLE_SHARE, _SAMPLE_FRAMES = 0.2, (130, 56, 20)
@@ -85,7 +87,11 @@ class Target:
         everything = tuple(np.arange(1 + max(self.frames, n) // (n // 4)) for n, *_ in self._scales)
         self._frames = everything
         levels = self.measure_one(excerpt.audio.mono, lane_zeros(self.work_rows))
-        grids = [_weighted(grid, scale) for scale, grid in enumerate(levels)]
+        rumble_hz = _RUMBLE * excerpt.hz * excerpt.pitched
+        grids = [
+            _weighted(grid, scale, mel_edges(bands, min(top_hz, rate / 2))[2:] > rumble_hz)
+            for scale, (grid, (_, bands)) in enumerate(zip(levels, MEL_SCALES, strict=True))
+        ]
         for grid, frames, (size, *_) in zip(grids, everything, self._scales, strict=True):
             _stress(grid, _importance(excerpt, frames * (size // 4 / rate)))
         self.whole = _view(everything, grids)
@@ -125,8 +131,8 @@ class Target:
         return score_sound(cells, self.whole.cells, *self.whole.flux, gain_db)
 
 
-def _weighted(levels: Array, scale: int) -> Array:
-    """The rows that `score_cells` reads, for each of one scale's cells."""
+def _weighted(levels: Array, scale: int, is_tone: Array) -> Array:
+    """The rows that `score_cells` reads, for each of one scale's cells. `is_tone` is by band."""
     grid = np.zeros((5, *levels.shape), np.float32)
     target, floor, weight, mel_weight, follows = grid
     follows[:] = 1
@@ -138,8 +144,8 @@ def _weighted(levels: Array, scale: int) -> Array:
     if scale == 1:
         weight[:, -1] = LOUDNESS_WEIGHT / audible[:, -1].sum()
     if scale > 0:
-        power = np.exp((bands - bands.max()) * (0.75 / 4.343))
-        weight[:, :-1] += PEAK_WEIGHT / 2 * power / power.sum()
+        power = np.exp((bands - bands.max()) * (0.75 / 4.343)) * is_tone
+        weight[:, :-1] += PEAK_WEIGHT / 2 * power / (power.sum() + 1e-20)
     return grid
 
 

@@ -8,6 +8,7 @@ import bridge
 from bridge import MatchOptions, PatchbridgeError, match
 from bridge.matching.problem import prepare
 from bridge.measures import mel_db
+from bridge.search import loss
 from bridge.search.cma import Cma
 from bridge.search.loss import Timing
 from bridge.search.newton import NewtonState, newton_step
@@ -94,6 +95,18 @@ def test_a_noise_layers_cuts_cross_only_where_the_user_has_crossed_them(parts):
     )
     found = [each.patch_at(crossed, each.positions(crossed)) for each in spaces]
     assert [p.number("noise1_lowcut_hz") for p in found] == pytest.approx([400, 8000, 8000])
+
+
+def test_rumble_under_a_note_does_not_count_among_its_loudest_cells(clip, monkeypatch):
+    rumble = np.abs(clip.mono).max() * np.sin(2 * np.pi * 15 * np.arange(clip.frames) / clip.rate)
+    shaken, losses = Audio.from_mono(clip.mono + rumble, clip.rate), []
+    for share in (loss._RUMBLE, 0):
+        monkeypatch.setattr(loss, "_RUMBLE", share)
+        problem = prepare(shaken, MatchOptions(pitches=(50,)))
+        space = Space(get_synth("subtractive"), problem.analyses, {})
+        heard = problem, space, Scorer(problem.targets, lambda _: False)
+        losses.append(scored(heard, patch_of("subtractive", **PLUCK)).loss)
+    assert losses[0] < losses[1] - 1
 
 
 def test_cma_learns_a_turned_narrow_valley():
