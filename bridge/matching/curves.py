@@ -42,8 +42,8 @@ def fit_curves(
 
 
 def curve_seconds(clip: Audio) -> float:
-    """About how long one curve takes to fit."""
-    return 0.02 * clip.seconds
+    """The time that must be left to begin a curve. A long phrase would rather be late than bare."""
+    return 0.02 * min(clip.seconds, 6)
 
 
 def curves_error(listener: Listener, plain: Render, curves: Sequence[Control]) -> float:
