@@ -8,7 +8,9 @@ import numpy as np
 import models
 from bridge.notes import roll
 from bridge.search import loss_kernels
+from bridge.search.loss import NO_FLUX
 from models import structure
+from synth_backends.analysis.mel import MEL_SCALES
 from synth_backends.builtin.base import BuiltinSynth
 from synth_backends.core.synth import Synth
 from synth_backends.registry import get_synth
@@ -42,20 +44,14 @@ def _load_networks(synths: list[Synth], estimators: bool) -> None:
 
 
 def _loss_calls() -> list[Call]:
-    grid, places, pairs = lane_zeros(1), np.zeros(1, np.intp), np.zeros((1, 2), np.intp)
-    flat = grid[0]
+    grid, places = lane_zeros(1), np.zeros(1, np.intp)
+    flat, frames = grid[0], (places,) * len(MEL_SCALES)
+    scales = ((*fft_plan(64), places, places, flat),) * len(MEL_SCALES)
     return [
-        (
-            loss_kernels.measure_cells,
-            grid,
-            places,
-            fft_plan(64),
-            (places, places, flat),
-            grid,
-            grid,
-        ),
-        (loss_kernels.measure_flux, grid, pairs, grid, grid),
+        (loss_kernels.measure_cells, grid, frames, scales, NO_FLUX, grid, grid),
+        (loss_kernels.cut_into_lanes, grid, 0, 0, 0, grid),
         (loss_kernels.score_cells, grid, grid, grid),
-        (loss_kernels.score_sound, flat, grid, pairs, grid, 0.0),
-        (loss_kernels.cell_changes, grid, places, flat, flat, grid),
+        (loss_kernels.score_sound, flat, places, grid, NO_FLUX, 0.0, flat),
+        (loss_kernels.choose_cells, grid, grid, 0.0, 0.0, places, grid),
+        (loss_kernels.cell_changes, grid, places, grid, 0, grid),
     ]

@@ -11,7 +11,13 @@ from functools import cache
 
 import numpy as np
 
-from bridge.search.loss_kernels import FLUX_GROUPS, measure_cells, measure_flux, score_sound
+from bridge.search.loss_kernels import (
+    FLUX_GROUPS,
+    Scale,
+    cut_into_lanes,
+    measure_cells,
+    score_sound,
+)
 from synth_backends.analysis.mel import MEL_RANGE_DB, MEL_SCALES, mel_bank, mel_edges, window_size
 from synth_backends.core.audio import Array
 from synth_backends.core.note_analysis import Excerpt
@@ -30,6 +36,7 @@ _LOUDNESS_RANGE_DB = 50.0
 _RUMBLE = 0.6
 """A band under this share of the lowest pitch is never among the loudest cells."""
 _FLUX_LAG_FRAMES, _FLUX_CLEAR_DB = (3, 8, 22), 8.0
+NO_FLUX = np.zeros((0, 2), np.intp), np.zeros((0, 2), np.float32)
 _FRAME_SAMPLES = 6
 _SAMPLE_SHARE, _SAMPLE_FRAMES = 0.2, (130, 56, 20)
 
@@ -38,7 +45,7 @@ _SAMPLE_SHARE, _SAMPLE_FRAMES = 0.2, (130, 56, 20)
 class View:
     """Some frames of each scale, then the flux. `cells` has the rows that `score_cells` reads.
 
-    `flux` is the pairs and weights that `measure_flux` reads.
+    `flux` is the pairs and weights that `measure_cells` reads.
     """
 
     frames: tuple[Array, ...]
@@ -66,33 +73,63 @@ class Timing:
         return replace(note, start=start, hold=max(note.end + self.end - start, 0.005))
 
 
+@dataclass(frozen=True, eq=False)
+class Workspace:
+    """One thread's memory for measuring one target. `audio` is where the candidates play."""
+
+    audio: Array
+    cells: Array
+    fft: Array
+    stretches: Array
+    stretch_cells: Array
+    flat_cells: Array
+
+
 @cache
-def _packed_bank(rate: int, size: int, bands: int, top_hz: float) -> tuple[Array, Array, Array]:
-    used = mel_bank(rate, size, bands, top_hz) > 0
-    return used.argmax(axis=1), used.sum(axis=1), mel_bank(rate, size, bands, top_hz)[used]
+def _packed_scale(rate: int, size: int, bands: int, top_hz: float) -> Scale:
+    bank = mel_bank(rate, size, bands, top_hz)
+    used = bank > 0
+    return *fft_plan(size), used.argmax(axis=1), used.sum(axis=1), bank[used]
 
 
 class Target:
-    """`whole` is every frame. Each of `frame_samples` is a weighted sample that estimates it."""
+    """`whole` is every frame. Each of `frame_samples` is a weighted sample that estimates it.
+
+    One sound alone is measured on every frame with a stretch of it in each lane.
+    """
 
     def __init__(self, excerpt: Excerpt, top_hz: float) -> None:
         self.excerpt, self.top_hz = excerpt, top_hz
         self.frames, rate = excerpt.audio.frames, excerpt.audio.rate
         self.padded_frames = -(-self.frames // TICK) * TICK
-        self._scales = [
-            (size, bands, _packed_bank(rate, size, bands, top_hz))
-            for size, bands in ((window_size(seconds, rate), n) for seconds, n in MEL_SCALES)
-        ]
-        self.work_rows = 2 * self._scales[-1][0]
-        everything = tuple(np.arange(1 + max(self.frames, n) // (n // 4)) for n, *_ in self._scales)
-        self._frames = everything
-        levels = self.measure_one(excerpt.audio.mono, lane_zeros(self.work_rows))
+        sizes = [window_size(seconds, rate) for seconds, _ in MEL_SCALES]
+        bands = [count for _, count in MEL_SCALES]
+        self._scales = tuple(
+            _packed_scale(rate, *shape, top_hz) for shape in zip(sizes, bands, strict=True)
+        )
+        everything = tuple(np.arange(1 + max(self.frames, n) // (n // 4)) for n in sizes)
+        self._margin = margin = sizes[-1] // 2
+        self._stretch = -(-len(everything[-1]) // LANES) * (margin // 2)
+        self._stretch_frames = tuple(
+            np.arange(margin, margin + self._stretch, size // 4) // (size // 4) for size in sizes
+        )
+        places, self._stretch_rows = [], 0
+        for frames, chosen, count in zip(everything, self._stretch_frames, bands, strict=True):
+            first, self._stretch_rows = (
+                self._stretch_rows,
+                self._stretch_rows + len(chosen) * (count + 1),
+            )
+            in_lanes = np.arange(first * LANES, self._stretch_rows * LANES).reshape(-1, LANES)
+            places.append(in_lanes.T.reshape(-1, count + 1)[: len(frames)])
+        self._order = np.concatenate([place.ravel() for place in places])
+        measured = self._measure_one(excerpt.audio.mono[:, None].copy(), 0, self.workspace())
+        levels = [measured[place] for place in places]
         rumble_hz = _RUMBLE * excerpt.hz * excerpt.pitched
         grids = [
-            _weighted(grid, scale, mel_edges(bands, min(top_hz, rate / 2))[2:] > rumble_hz)
-            for scale, (grid, (_, bands)) in enumerate(zip(levels, MEL_SCALES, strict=True))
+            _weighted(grid, scale, mel_edges(count, min(top_hz, rate / 2))[2:] > rumble_hz)
+            for scale, (grid, count) in enumerate(zip(levels, bands, strict=True))
         ]
-        for grid, frames, (size, *_) in zip(grids, everything, self._scales, strict=True):
+        for grid, frames, size in zip(grids, everything, sizes, strict=True):
             _stress(grid, _importance(excerpt, frames * (size // 4 / rate)))
         self.whole = _view(everything, grids)
         self.frame_samples = _frame_samples(grids)
@@ -101,34 +138,33 @@ class Target:
         notes = tuple(map(timing.applied, self.excerpt.notes))
         return Performance(notes, self.padded_frames, self.excerpt.audio.rate)
 
-    def measure(self, audio: Array, view: View, work: Array, cells: Array) -> None:
-        """Fill `cells`, which has one row for each of the view's."""
-        first = 0
-        for chosen, (size, bands, bank) in zip(view.frames, self._scales, strict=True):
-            measure_cells(audio[: self.frames], chosen, fft_plan(size), bank, work, cells[first:])
-            first += len(chosen) * (bands + 1)
-        measure_flux(cells, *view.flux, cells[-FLUX_GROUPS:])
+    def workspace(self) -> Workspace:
+        cells = len(self._order) + FLUX_GROUPS
+        return Workspace(
+            audio=lane_zeros(self.padded_frames),
+            cells=lane_zeros(cells),
+            fft=lane_zeros(4 * self._margin),
+            stretches=lane_zeros(self._stretch + 2 * self._margin),
+            stretch_cells=lane_zeros(self._stretch_rows + FLUX_GROUPS),
+            flat_cells=np.zeros(cells, np.float32),
+        )
 
-    def measure_one(self, sound: Array, work: Array) -> list[Array]:
-        """Every frame of one sound at each scale, with a stretch of it in each lane."""
-        margin = self._scales[-1][0] // 2
-        stretch = -(-len(self._frames[-1]) // LANES) * (margin // 2)
-        padded = np.zeros(LANES * stretch + 2 * margin, np.float32)
-        padded[margin : margin + self.frames] = sound
-        stretches = np.lib.stride_tricks.sliding_window_view(padded, stretch + 2 * margin)
-        audio, grids = np.ascontiguousarray(stretches[::stretch][:LANES].T), []
-        for frames, (size, bands, bank) in zip(self._frames, self._scales, strict=True):
-            chosen = np.arange(margin, margin + stretch, size // 4) // (size // 4)
-            cells = lane_zeros(len(chosen) * (bands + 1))
-            measure_cells(audio, chosen, fft_plan(size), bank, work, cells)
-            grids.append(cells.T.reshape(-1, bands + 1)[: len(frames)])
-        return grids
+    def measure(self, view: View, work: Workspace) -> Array:
+        """The view's cells of `work.audio`, shaped (cells, 16). The next call overwrites them."""
+        audio, cells = work.audio[: self.frames], work.cells[: view.cells.shape[1]]
+        measure_cells(audio, view.frames, self._scales, view.flux, work.fft, cells)
+        return cells
 
-    def score_one(self, sound: Array, work: Array, gain_db: float) -> tuple[float, float, float]:
-        """(loss, mel error, gain) of one sound on every frame, from a rough `gain_db`."""
-        grids = self.measure_one(sound, work)
-        cells = np.concatenate([*(g.ravel() for g in grids), np.zeros(FLUX_GROUPS, np.float32)])
-        return score_sound(cells, self.whole.cells, *self.whole.flux, gain_db)
+    def score_one(self, work: Workspace, lane: int, gain_db: float) -> tuple[float, float, float]:
+        """(loss, mel error, gain) of that lane on every frame, from a rough `gain_db`."""
+        measured, whole = self._measure_one(work.audio[: self.frames], lane, work), self.whole
+        return score_sound(measured, self._order, whole.cells, whole.flux, gain_db, work.flat_cells)
+
+    def _measure_one(self, sounds: Array, column: int, work: Workspace) -> Array:
+        cut_into_lanes(sounds, column, -self._margin, self._stretch, work.stretches)
+        frames, cells = self._stretch_frames, work.stretch_cells
+        measure_cells(work.stretches, frames, self._scales, NO_FLUX, work.fft, cells)
+        return cells.reshape(-1)
 
 
 def _weighted(levels: Array, scale: int, is_tone: Array) -> Array:

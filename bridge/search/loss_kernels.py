@@ -5,9 +5,12 @@ import numpy as np
 from synth_backends.core.audio import Array
 from synth_backends.simd.compile import block, kernel
 from synth_backends.simd.fft import power_spectrum, transform_windowed
-from synth_backends.simd.lanes import PARTS, Lanes, pick, spread
+from synth_backends.simd.lanes import PARTS, WIDTH, Lanes, pick, spread
 from synth_backends.simd.maths import log2
 from synth_backends.simd.memory import Rows, after, numbers, parts, rows
+
+Scale = tuple[Array, ...]
+"""An FFT's plan, and then each mel band's first bin, its number of bins, and all their weights."""
 
 FLUX_GROUPS = 24
 SILENT_DB = -200.0
@@ -28,23 +31,12 @@ def _weighted_sum(bins: Rows, weights: Rows, count: int) -> Lanes:
     return a + b + c + d
 
 
-@kernel
-def measure_cells(
-    audio: Array,
-    frames: Array,
-    plan: tuple[Array, Array, Array],
-    bank: tuple[Array, Array, Array],
-    work: Array,
-    cells: Array,
-) -> None:
-    """Fill `cells` with each frame's bands, and then the frame's whole power.
-
-    `bank` holds each band's first bin, its number of bins, and all their weights in turn.
-    """
-    window, twiddles, order = plan
-    firsts, counts, weights = bank
+@block
+def _measure_scale(audio: Array, frames: Array, scale: Scale, work: Array, out: Rows) -> Rows:
+    """Write each frame's bands and then its whole power, and return the rows after them."""
+    window, twiddles, order, firsts, counts, weights = scale
     size = len(window)
-    z, out, bands = parts(rows(work)), rows(cells), len(firsts)
+    z, bands = parts(rows(work)), len(firsts)
     power = after(z, size)
     for frame in frames:
         start = frame * (size // 4) - size // 2
@@ -70,20 +62,41 @@ def measure_cells(
             out[bands] += level
             out[band] = pick(level < 1e30, 3.0103 * log2(level + 1e-20), SILENT_DB)
         out = after(out, bands + 1)
+    return out
 
 
 @kernel
-def measure_flux(cells: Array, pairs: Array, weights: Array, out: Array) -> None:
-    """How far cells move between `pairs` (n, 2) of them, as a weighted mean for each row of `out`.
+def measure_cells(
+    audio: Array,
+    frames: tuple[Array, ...],
+    scales: tuple[Scale, ...],
+    flux: tuple[Array, Array],
+    work: Array,
+    cells: Array,
+) -> None:
+    """Fill `cells` from each scale's `frames`, and the `FLUX_GROUPS` rows after them.
 
-    `weights` (n, 2) gives each pair's row and its weight there.
+    Those are weighted means of how far cells move. `flux` is pairs of cells (n, 2), and each
+    pair's group and its weight there (n, 2).
     """
-    levels, sums = rows(cells), rows(out)
-    for group in range(len(out)):
+    levels = sums = rows(cells)
+    for n in range(len(scales)):
+        sums = _measure_scale(audio, frames[n], scales[n], work, sums)
+    for group in range(FLUX_GROUPS):
         sums[group] = 0.0
+    pairs, weights = flux
     for n in range(len(pairs)):
         change = min(abs(levels[pairs[n, 0]] - levels[pairs[n, 1]]), 12.0)
         sums[int(weights[n, 0])] += weights[n, 1] * change
+
+
+@kernel
+def cut_into_lanes(sounds: Array, column: int, first: int, stride: int, out: Array) -> None:
+    """Fill `out` with stretches of one sound: lane n's starts at `first + n * stride`."""
+    for row in range(len(out)):
+        for lane in range(WIDTH):
+            frame = first + lane * stride + row
+            out[row, lane] = sounds[frame, column] if 0 <= frame < len(sounds) else np.float32(0)
 
 
 @kernel
@@ -121,11 +134,21 @@ def score_cells(cells: Array, view: Array, out: Array) -> None:
 
 @kernel
 def score_sound(
-    cells: Array, view: Array, pairs: Array, shares: Array, gain_db: float
+    measured: Array,
+    order: Array,
+    view: Array,
+    flux: tuple[Array, Array],
+    gain_db: float,
+    cells: Array,
 ) -> tuple[float, float, float]:
-    """`measure_flux` and `score_cells` for one sound's flat cells, from a gain that is near."""
+    """`score_cells` for the one sound whose cells are `measured[order]`, from a gain that is near.
+
+    `cells` is room to work in.
+    """
     target, floors, weights, mel_weights, follows = view[0], view[1], view[2], view[3], view[4]
-    first = len(cells) - FLUX_GROUPS
+    first, (pairs, shares) = len(order), flux
+    for c in range(len(cells)):
+        cells[c] = measured[order[c]] if c < first else np.float32(0)
     for n in range(len(pairs)):
         change = min(abs(cells[pairs[n, 0]] - cells[pairs[n, 1]]), 12.0)
         cells[first + int(shares[n, 0])] += shares[n, 1] * change
@@ -147,9 +170,34 @@ def score_sound(
 
 
 @kernel
-def cell_changes(cells: Array, chosen: Array, base: Array, lowest: Array, out: Array) -> None:
-    """How far each `chosen` cell moved from `base`, seeing nothing under `lowest`."""
-    levels, changes = rows(cells), rows(out)
+def choose_cells(
+    cells: Array, view: Array, gain_db: float, softness: float, chosen: Array, terms: Array
+) -> int:
+    """List the cells where the clip or lane 0 can be heard, and return their number.
+
+    The rows of `terms` then hold for each: its level, the lowest level that counts, the root of
+    the weight that makes a squared error an absolute one, its error, and how it follows the gain.
+    The last two are multiplied by that root.
+    """
+    count = 0
+    for c in range(len(cells)):
+        target, floor, gain = view[0, c], view[1, c], view[4, c] * gain_db
+        if view[2, c] > 0 and (target > floor or cells[c, 0] + gain > floor - 1):
+            lowest = floor - gain - (UNDER_FLOOR_DB if target > floor else 0.0) - 1
+            level = lowest if cells[c, 0] < lowest else cells[c, 0]
+            miss = target - gain - level
+            miss = 0.0 if target <= floor and miss > 0 else miss
+            root = (view[2, c] / max(abs(miss), softness)) ** 0.5
+            chosen[count], terms[0, count], terms[1, count] = c, level, lowest
+            terms[2, count], terms[3, count], terms[4, count] = root, miss * root, view[4, c] * root
+            count += 1
+    return count
+
+
+@kernel
+def cell_changes(cells: Array, chosen: Array, terms: Array, batch: int, out: Array) -> None:
+    """How far each `chosen` cell moved, weighted, as that batch's 16 columns of `out`."""
+    levels, changes, batches = rows(cells), rows(out), out.shape[1] // WIDTH
     for n in range(len(chosen)):
-        change = max(levels[chosen[n]], lowest[n]) - base[n]
-        changes[n] = min(max(change, -12.0), 12.0)
+        change = max(levels[chosen[n]], terms[1, n]) - terms[0, n]
+        changes[n * batches + batch] = min(max(change, -12.0), 12.0) * terms[2, n]

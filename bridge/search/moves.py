@@ -76,9 +76,7 @@ def rank(scorer: Scorer, space: Space, patches: list[Patch], timing: Timing) -> 
     ranked = []
     with suppress(BudgetSpent):
         for part in _batched(patches):
-            ranked += scorer.candidates(
-                space, part, np.array([*map(space.positions, part)]), timing, _RANKED_IN_BATCH
-            )
+            ranked += scorer.candidates(space, part, space.rows(part), timing, _RANKED_IN_BATCH)
     return sorted(ranked, key=lambda candidate: candidate.loss)
 
 
@@ -169,7 +167,7 @@ def mutate(scorer: Scorer, trajectory: Trajectory, rng: np.random.Generator) -> 
     winners = []
     with suppress(BudgetSpent):
         for part in _batched(patches):
-            rows = np.array([*map(space.positions, part)])
+            rows = space.rows(part)
             new = np.abs(rows - start.positions).max(axis=1) > 1e-6
             new |= part[0].data != start.patch.data
             if new.any():

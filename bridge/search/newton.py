@@ -8,12 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bridge.search.loss_kernels import UNDER_FLOOR_DB, cell_changes
+from bridge.search.loss_kernels import cell_changes, choose_cells
 from bridge.search.scorer import Scorer, priced_db
 from bridge.search.space import Candidate, Space
 from synth_backends.core.audio import Array
 from synth_backends.core.synth import LANES
-from synth_backends.simd.memory import lane_zeros
 
 FIRST_PROBE = 0.01
 _PROBE_DB = 0.25
@@ -104,15 +103,15 @@ def _normal_equations(
     batches = scorer.batches(space, start.patch, rows, start.timing, frame_sample)
     for batch, (_, cells) in enumerate(batches):
         if not systems:
-            softness = min(1.0, 0.1 + 0.3 * start.error_db)
+            softness = float(min(1.0, 0.1 + 0.3 * start.error_db))
             systems = [
-                _System(levels[:, 0], view.cells, gain, softness, -(-len(rows) // LANES))
+                _System(levels, view.cells, float(gain), softness, -(-len(rows) // LANES))
                 for levels, view, gain in zip(cells, views, start.gains_db, strict=True)
             ]
         for system, levels in zip(systems, cells, strict=True):
             system.add(batch, levels)
     parts = [system.solved(len(rows)) for system in systems]
-    gram, pull, mass = (np.mean(part, axis=0) for part in zip(*parts, strict=True))
+    gram, pull, mass = (sum(part) / len(part) for part in zip(*parts, strict=True))
     return gram, pull, float(mass)
 
 
@@ -122,30 +121,20 @@ class _System:
     def __init__(
         self, levels: Array, view: Array, gain: float, softness: float, batches: int
     ) -> None:
-        target, floor, weight, _, follows = view
-        gains = follows * np.float32(gain)
-        self._chosen = np.flatnonzero(
-            (weight > 0) & ((target > floor) | (levels + gains > floor - 1))
-        )
-        target, floor, weight, gains, self._follows = (
-            row[self._chosen] for row in (target, floor, weight, gains, follows)
-        )
-        self._lowest = (floor - gains - UNDER_FLOOR_DB * (target > floor) - 1).astype(np.float32)
-        self._base = np.maximum(levels[self._chosen], self._lowest)
-        self._miss = target - gains - self._base
-        self._miss[(target <= floor) & (self._miss > 0)] = 0
-        self._weight = weight / np.maximum(np.abs(self._miss), softness)
-        self._changes = lane_zeros(batches * len(self._chosen)).reshape(batches, -1, LANES)
+        chosen, self._terms = np.empty(len(levels), np.intp), np.empty_like(view)
+        self._chosen = chosen[: choose_cells(levels, view, gain, softness, chosen, self._terms)]
+        self._jacobian = np.empty((len(self._chosen), batches * LANES), np.float32)
 
     def add(self, batch: int, levels: Array) -> None:
-        cell_changes(levels, self._chosen, self._base, self._lowest, self._changes[batch])
+        cell_changes(levels, self._chosen, self._terms, batch, self._jacobian)
 
     def solved(self, count: int) -> tuple[Array, Array, float]:
-        root = np.sqrt(self._weight)
-        # The unmoved candidate's column now stands for the gain.
-        self._changes[0, :, 0] = self._follows
-        jacobian = np.hstack([*self._changes])[:, :count] * root[:, None]
-        gram, pull = (jacobian.T @ jacobian).astype(float), (self._miss * root) @ jacobian
+        jacobian, (misses, follows) = (
+            self._jacobian[:, :count],
+            self._terms[3:, : len(self._chosen)],
+        )
+        jacobian[:, 0] = follows  # the unmoved candidate's column now stands for the gain
+        gram, pull = (jacobian.T @ jacobian).astype(float), misses @ jacobian
         mass = gram[0, 0] + 1e-12
         shared = gram[1:, 0] / mass * 0.99  # not quite free, or levels would drift down together
         return gram[1:, 1:] - np.outer(shared, gram[0, 1:]), pull[1:] - shared * pull[0], mass

@@ -40,9 +40,7 @@ class Scorer:
         self.found: list[Candidate] = []
         """The best of each batch, scored on every frame."""
         self._halted = halted
-        self._audio = [lane_zeros(target.padded_frames) for target in targets]
-        self._work = lane_zeros(targets[0].work_rows)
-        self._cells = [lane_zeros(target.whole.cells.shape[1]) for target in targets]
+        self._work = [target.workspace() for target in targets]
         self._result = lane_zeros(3)
         self._slow_batch = 2
         self._until: float | None = None
@@ -74,11 +72,9 @@ class Scorer:
             cells: list[Array] = []
             self._heard = None
             views = self.views(frame_sample)
-            for n, (target, view) in enumerate(zip(self.targets, views, strict=True)):
-                audio = self._audio[n]
-                self._render(space, patch, rows, target.performance(timing), audio)
-                cells.append(self._cells[n][: view.cells.shape[1]])
-                target.measure(audio, view, self._work, cells[-1])
+            for target, view, work in zip(self.targets, views, self._work, strict=True):
+                self._render(space, patch, rows, target.performance(timing), work.audio)
+                cells.append(target.measure(view, work))
             self.evaluations += len(rows)
             self.allowance -= len(rows)
             yield len(rows), cells
@@ -87,15 +83,15 @@ class Scorer:
         self, space: Space, patch: Patch, positions: Array, timing: Timing, frame_sample: int | None
     ) -> Array:
         """A row for each candidate: loss, mel error, and then each target's gain in dB."""
-        parts = []
-        for count, cells in self.batches(space, patch, positions, timing, frame_sample):
-            results = []
-            for levels, view in zip(cells, self.views(frame_sample), strict=True):
+        scores, views = np.zeros((len(positions), 2 + len(self.targets))), self.views(frame_sample)
+        batches = self.batches(space, patch, positions, timing, frame_sample)
+        for batch, (count, cells) in enumerate(batches):
+            part = scores[batch * LANES :][:count]
+            for n, (levels, view) in enumerate(zip(cells, views, strict=True)):
                 score_cells(levels, view.cells, self._result)
-                results.append(self._result[:, :count].astype(float))
-            means = sum(result[:2] for result in results) / len(results)
-            parts.append(np.concatenate([means, *(result[2:] for result in results)]).T)
-        return _priced(space, patch, positions, np.vstack(parts))
+                part[:, :2] += self._result[:2, :count].T / len(views)
+                part[:, 2 + n] = self._result[2, :count]
+        return _priced(space, patch, positions, scores)
 
     def candidates(
         self, space: Space, patches: list[Patch], positions: Array, timing: Timing, most: int
@@ -111,11 +107,10 @@ class Scorer:
         for lane in np.argsort(scores[:, 0])[:most].tolist():
             if any(space.alike_positions(positions[lane], positions[other]) for other in scored):
                 continue
-            parts = zip(self.targets, self._audio, scores[lane, 2:], strict=True)
-            exact = np.array(
-                [t.score_one(audio[: t.frames, lane], self._work, gain) for t, audio, gain in parts]
-            )
-            score = np.array([[*exact[:, :2].mean(axis=0), *exact[:, 2]]])
+            parts = zip(self.targets, self._work, scores[lane, 2:].tolist(), strict=True)
+            exact = (target.score_one(work, lane, gain) for target, work, gain in parts)
+            losses, errors, gains = zip(*exact, strict=True)
+            score = np.array([[sum(losses) / len(losses), sum(errors) / len(errors), *gains]])
             row = positions[lane]
             patch = space.patch_at(patches[lane], row)
             scored[lane] = _candidate(
@@ -142,7 +137,7 @@ class Scorer:
             self.best_of(space, candidate.patch, candidate.positions[None], candidate.timing)
         assert self._heard
         heard, lane = self._heard
-        return self._audio[0][: self.targets[0].frames, lane] * gain_of(heard.gains_db[0])
+        return self._work[0].audio[: self.targets[0].frames, lane] * gain_of(heard.gains_db[0])
 
     def _render(
         self, space: Space, patch: Patch, rows: Array, performance: Performance, audio: Array
@@ -167,7 +162,7 @@ class Scorer:
 
 def _priced(space: Space, patch: Patch, positions: Array, scores: Array) -> Array:
     starved_db = np.maximum(scores[:, 2] - _MOST_GAIN_DB, 0)
-    surcharge = space.surcharge(patch, positions) - 1 + 0.02 * starved_db
+    surcharge = space.surcharge(patch, positions) + 0.02 * starved_db
     scores[:, 0] += surcharge * priced_db(scores[:, 0])
     return scores
 

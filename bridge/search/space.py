@@ -89,12 +89,16 @@ class Space:
                 self._knob_prices[knobs.index[name]] = price
         self._knob_prices *= self.high > self.low
         self._core = np.array([not (knob.needs or knob.off is not None) for knob in knobs], float)
-        self._needs = np.array([[o.name in k.needs for k in knobs] for o in optional], bool)
+        self._needs = np.array([[o.name in k.needs for k in knobs] for o in optional], float)
         self._needs = self._needs.reshape(len(optional), len(knobs))
         self._always_heard = ~self._needs.any(axis=0)
 
     def positions(self, patch: Patch) -> Array:
         return self.clipped(self.synth.knobs.positions(patch.params))
+
+    def rows(self, patches: list[Patch]) -> Array:
+        """`positions` of each."""
+        return self.clipped(self.synth.knobs.rows([patch.params for patch in patches]))
 
     def clipped(self, positions: Array) -> Array:
         clipped: Array = np.minimum(np.maximum(positions, self.low), self.high)
@@ -112,24 +116,26 @@ class Space:
 
     def sections_on(self, positions: Array) -> Array:
         """For each of `optional`, whether it is away from off."""
-        on: Array = np.abs(positions[..., self.optional] - self.off) > 1e-6
+        on: Array = np.abs(positions.take(self.optional, -1) - self.off) > 1e-6
         return on
 
     def knob_prices(self, positions: Array) -> Array:
         """Of each knob's squared distance from `usual`. One that is not heard is free."""
-        heard = self.sections_on(positions) @ self._needs | self._always_heard
-        prices: Array = self._knob_prices * heard
+        return self._heard_prices(self.sections_on(positions))
+
+    def _heard_prices(self, on: Array) -> Array:
+        prices: Array = self._knob_prices * (on @ self._needs + self._always_heard > 0)
         return prices
 
     def surcharge(self, patch: Patch, positions: Array) -> Array:
-        """The factor on the loss for its data, its sections and its odd knobs, for each row."""
-        factor: Array = (
-            1
-            + self._data_share * self.synth.fitter.price(patch, self.analyses[0])
-            + self.sections_on(positions) @ self._prices
-            + (self.knob_prices(positions) * np.square(positions - self.usual)).sum(axis=-1)
+        """The share of the loss that its data, its sections and its odd knobs add, for each row."""
+        on = self.sections_on(positions).astype(float)
+        share: Array = (
+            self._data_share * self.synth.fitter.price(patch, self.analyses[0])
+            + on @ self._prices
+            + np.vecdot(self._heard_prices(on), np.square(positions - self.usual))
         )
-        return factor
+        return share
 
     def alike(self, a: Candidate, b: Candidate) -> bool:
         """Whether they differ in little but optional sections."""

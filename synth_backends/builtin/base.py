@@ -3,6 +3,7 @@
 The kernel runs 16 lanes. A stream makes each lane a voice; a search batch makes each a candidate.
 """
 
+import threading
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -23,7 +24,6 @@ from synth_backends.playback.scheduler import schedule
 from synth_backends.simd.addresses import Call
 from synth_backends.simd.knob_record import knob_record
 from synth_backends.simd.maths import TICK
-from synth_backends.simd.memory import new_record
 
 _TAIL_RELEASES = 1.25
 """Search renders a note until its release has fallen 75 dB."""
@@ -83,10 +83,10 @@ class BuiltinSynth(Synth):
     def _play_lanes(
         self, patch: Patch, positions: Array, performance: Performance, audio: Array
     ) -> None:
-        engine = self._engine(patch, performance.rate)
-        engine.set_knobs(
-            self.knobs.numbers(positions[np.minimum(np.arange(LANES), len(positions) - 1)]).T
-        )
+        engine = self._engine(performance.rate)
+        if len(positions) != LANES:
+            positions = positions[np.minimum(np.arange(LANES), len(positions) - 1)]
+        engine.load(self.knobs.numbers(positions).T, self.table(patch))
         tail = audio.shape[1]
         if self.release_knob:
             longest_s = _TAIL_RELEASES * float(engine.knobs[self.release_knob].max())
@@ -95,11 +95,16 @@ class BuiltinSynth(Synth):
             engine.play(note, count, tail, audio)
         engine.add_effects(audio)
 
-    def _engine(self, patch: Patch, rate: int) -> Engine:
-        knobs = new_record(self.parts.record)
-        return Engine(
-            self.voice, self.macros, knobs, self._knob_rows, self.state, self.table(patch), rate
-        )
+    def _engine(self, rate: int) -> Engine:
+        """This thread's."""
+        engine: Engine | None = getattr(self._threads, "engine", None)
+        if engine is None or engine.rate != rate:
+            engine = self._threads.engine = Engine(self.parts, self._knob_rows, rate)
+        return engine
+
+    @cached_property
+    def _threads(self) -> threading.local:
+        return threading.local()
 
     @cached_property
     def parts(self) -> Voice:

@@ -1,12 +1,10 @@
 """Plays one note at a time in all lanes, for a batch of candidates."""
 
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from synth_backends.builtin.player import FADE, strike
-from synth_backends.builtin.player_plan import VoiceKernel
+from synth_backends.builtin.player_plan import Voice
 from synth_backends.core.audio import Array
 from synth_backends.core.synth import LANES
 from synth_backends.effects.chain import Chain
@@ -34,32 +32,31 @@ def _mid_and_side(audio: Array) -> tuple[Array, Array]:
 
 
 class Engine:
-    def __init__(
-        self,
-        voice: VoiceKernel,
-        macros: Callable[[Array], None] | None,
-        knobs: Array,
-        knob_rows: Array,
-        state: np.dtype[Any],
-        table: Array,
-        rate: int,
-    ) -> None:
-        self._voice, self._knob_rows, self._table = voice, knob_rows, table
-        self.knobs, self.keys, self._state = knobs, new_record(KEYS), new_record(state)
-        self._macros, self.rate = macros, rate
-        self._chain = Chain(rate)
+    """One thread plays one batch after another on it. `knob_rows` are the synth's in its record."""
 
-    def set_knobs(self, numbers: Array) -> None:
-        """`numbers` is shaped (knobs, 16)."""
-        record_rows(self.knobs)[self._knob_rows] = numbers
-        if self._macros:
-            self._macros(self.knobs)
+    def __init__(self, voice: Voice, knob_rows: Array, rate: int) -> None:
+        self._voice, self._knob_rows, self.rate = voice, knob_rows, rate
+        self._table = np.zeros(1, np.float32)
+        records = [new_record(kind) for kind in (voice.record, KEYS, voice.state)]
+        self.knobs, self.keys, self._state = records
+        self._knob_values, self._key_values, self._state_values = map(record_rows, records)
+        self._keys_address = self.keys.ctypes.data
+        self._chain = Chain(self.knobs, rate)
+
+    def load(self, numbers: Array, table: Array) -> None:
+        """Begin a batch. `numbers` is shaped (knobs, 16)."""
+        self._table = table
+        self._key_values.fill(0)
+        self._knob_values.fill(0)
+        self._knob_values[self._knob_rows] = numbers
+        if self._voice.macros:
+            self._voice.macros(self.knobs)
 
     def play(self, note: ScheduledNote, count: int, tail: int, audio: Array) -> None:
         """Add one note in every lane, until it is cut or `tail` frames after its release."""
-        record_rows(self._state)[:] = 0
+        self._state_values.fill(0)
         pitches = float(note.pitch), float(note.glide_from)
-        strike(self.keys.ctypes.data, _ALL_LANES, *pitches, float(note.velocity), count)
+        strike(self._keys_address, _ALL_LANES, *pitches, float(note.velocity), count)
         done, end = on_tick(note.start), audio.shape[1]
         if note.release is not None:
             self.keys["held_ticks"] = (on_tick(note.release) - done) // TICK
@@ -74,15 +71,17 @@ class Engine:
 
     def add_voices(self, audio: Array) -> None:
         mid, side = _mid_and_side(audio)
-        self._voice(self.knobs, self.keys, self._state, self._table, float(self.rate), mid, side)
+        self._voice.kernel(
+            self.knobs, self.keys, self._state, self._table, float(self.rate), mid, side
+        )
 
     def _preview(self, channels: int, frames: int) -> Array:
         """What the voices would play next, without moving them on."""
         audio = silence(channels, frames)
-        keys, state = (record_rows(record).copy() for record in (self.keys, self._state))
+        keys, state = self._key_values.copy(), self._state_values.copy()
         self.add_voices(audio)
-        record_rows(self.keys)[:], record_rows(self._state)[:] = keys, state
+        self._key_values[:], self._state_values[:] = keys, state
         return audio
 
     def add_effects(self, audio: Array) -> None:
-        self._chain.process(self.knobs, *_mid_and_side(audio))
+        self._chain.process(*_mid_and_side(audio))

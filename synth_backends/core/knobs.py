@@ -141,9 +141,9 @@ class KnobTable:
         self._range = (
             np.array([[k.low, k.steps - 1 if k.choices else k.high] for k in self]).reshape(-1, 2).T
         )
-        self._stepped = np.flatnonzero(self.steps)
+        self._stepped = self.steps > 0
         tapers = np.array(["linear" if knob.steps else knob.taper for knob in self], str)
-        self._log, self._cubic = np.flatnonzero(tapers == "log"), np.flatnonzero(tapers == "cubic")
+        self._log, self._cubic = tapers == "log", tapers == "cubic"
         self._low = np.array([k.low if k.steps else _bend(k.low, k.taper) for k in self])
         self._span = np.array([k.steps or _bend(k.high, k.taper) for k in self], float)
         self._span -= np.where(self.steps, 0, self._low)
@@ -190,25 +190,34 @@ class KnobTable:
 
     def positions(self, params: Mapping[str, Value]) -> Array:
         """Shaped (knobs,)."""
-        values = [params.get(name, default) for name, default in self._defaults.items()]
+        row: Array = self.rows([params])[0]
+        return row
+
+    def rows(self, settings: Iterable[Mapping[str, Value]]) -> Array:
+        """The `positions` of each, shaped (settings, knobs)."""
+        listed = [
+            [*map(params.get, self._defaults, self._defaults.values())] for params in settings
+        ]
         for index in self._chosen:
-            values[index] = self._knobs[index].choices.index(str(values[index]))
-        bent = np.minimum(np.maximum(values, self._range[0]), self._range[1], dtype=float)
-        bent[self._log], bent[self._cubic] = np.log(bent[self._log]), np.cbrt(bent[self._cubic])
-        bent[self._stepped] = np.round(bent[self._stepped]) + 0.5
-        positions: Array = ((bent - self._low) / self._span).clip(0, 1)
-        return positions
+            choices = self._knobs[index].choices
+            for values in listed:
+                values[index] = choices.index(str(values[index]))
+        bent = np.minimum(np.maximum(np.array(listed, float), self._range[0]), self._range[1])
+        np.log(bent, out=bent, where=self._log)
+        np.cbrt(bent, out=bent, where=self._cubic)
+        np.add(np.rint(bent), 0.5, out=bent, where=self._stepped)
+        rows: Array = np.minimum(np.maximum((bent - self._low) / self._span, 0), 1)
+        return rows
 
     def params(self, positions: Array) -> Params:
         return {knob.name: knob.value(p) for knob, p in zip(self, positions, strict=True)}
 
     def numbers(self, positions: Array) -> Array:
         """Values for positions shaped (..., knobs), with a choice as its index."""
-        offsets = np.clip(positions, 0, 1 - 1e-12) * self._span
-        offsets[..., self._stepped] = np.floor(offsets[..., self._stepped])
-        numbers: Array = offsets + self._low
-        numbers[..., self._log] = np.exp(numbers[..., self._log])
-        numbers[..., self._cubic] **= 3
+        offsets = np.minimum(np.maximum(positions, 0), 1 - 1e-12) * self._span
+        numbers: Array = np.floor(offsets, out=offsets, where=self._stepped) + self._low
+        np.exp(numbers, out=numbers, where=self._log)
+        np.power(numbers, 3, out=numbers, where=self._cubic)
         return numbers
 
 

@@ -36,23 +36,25 @@ _SWITCH_ROWS = [ROWS[effect.knobs[0].name] for effect in CHAIN]
 
 
 class Chain:
-    """The effects of a batch. One costs nothing unless some lane turns it up."""
+    """The effects of a batch, from silence. One costs nothing unless some lane turns it up.
 
-    def __init__(self, rate: int) -> None:
-        self.clock = 0
-        """Frames that have passed through."""
-        self._rate = rate
-        self._running: dict[Effect, tuple[Array, Array]] = {}
+    `knobs` is a record that starts with `SHARED`, and is read at each `process`.
+    """
 
-    def process(self, knobs: Array, mid: Array, side: Array) -> None:
-        rows = record_rows(knobs)
-        turned_up = np.count_nonzero(rows[_SWITCH_ROWS], axis=1).tolist()
-        knobs = rows[: len(ROWS)].reshape(-1).view(RECORD)
-        for effect, is_on in zip(CHAIN, turned_up, strict=True):
-            if is_on and effect not in self._running:
+    def __init__(self, knobs: Array, rate: int) -> None:
+        self._rows, self._rate = record_rows(knobs), rate
+        self._knobs = self._rows[: len(ROWS)].reshape(-1).view(RECORD)
+        self._kept: dict[Effect, tuple[Array, Array, Array]] = {}
+
+    def process(self, mid: Array, side: Array) -> None:
+        for effect, row in zip(CHAIN, _SWITCH_ROWS, strict=True):
+            if not any(self._rows[row].tolist()):
+                continue
+            if effect not in self._kept:
+                state = new_record(effect.state)
                 memory = lane_zeros(effect.memory_rows(self._rate))
-                self._running[effect] = new_record(effect.state), memory
-            if effect in self._running:
-                state, memory = self._running[effect]
-                effect.kernel(knobs, state, memory, self.clock, float(self._rate), mid, side)
-        self.clock += len(mid)
+                self._kept[effect] = state, record_rows(state), memory
+            state, state_rows, memory = self._kept[effect]
+            state_rows.fill(0)
+            memory.view(np.uint8).fill(0)
+            effect.kernel(self._knobs, state, memory, 0, float(self._rate), mid, side)

@@ -4,6 +4,7 @@ The three add in power, and each has its own shape: the release falls at once, a
 and then falls slowly, and an echo holds its step for the delay time.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -259,6 +260,6 @@ def room_price(patch: Patch, analysis: NoteAnalysis) -> float:
     if not (heard := analysis.excerpt.ending.structure):
         return 0.0
     chances = {"reverb_mix": heard.reverb, "delay_mix": heard.echo}
-    odds = (np.log((p + 1e-3) / (1.001 - p)) for n, p in chances.items() if patch.params.get(n))
+    odds = (math.log((p + 1e-3) / (1.001 - p)) for n, p in chances.items() if patch.params.get(n))
     least = -0.013 if _shows_tail(analysis) or not analysis.excerpt.sustained else 0
-    return float(sum(np.clip(-0.006 * log_odds, least, 0.03) for log_odds in odds))
+    return sum(min(max(-0.006 * log_odds, least), 0.03) for log_odds in odds)

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bridge.search.loss_kernels import measure_cells
+from bridge.search.loss import NO_FLUX
+from bridge.search.loss_kernels import FLUX_GROUPS, measure_cells
 from synth_backends.builtin.analog.sweep_fit import filter_db
 from synth_backends.core.notes import hz_of
 from synth_backends.fitting.formulas import as_trial, contour
@@ -167,15 +168,15 @@ def test_the_rate_changes_neither_pitch_level_nor_timing(rate):
 @pytest.mark.parametrize("size", [64, 128, 1024, 8192])
 def test_cells_agree_with_numpy_at_both_ends_of_a_sound(size):
     rng, frames = np.random.default_rng(size), np.arange(10)
-    audio, cells = lane_zeros(2 * size + 5), lane_zeros(4 * len(frames))
+    audio, cells = lane_zeros(2 * size + 5), lane_zeros(4 * len(frames) + FLUX_GROUPS)
     audio[:] = rng.normal(size=audio.shape)
     firsts, counts = np.array([0, 3, size // 2 - 10]), np.array([3, 8, 11])
     weights = rng.uniform(0.5, 1, counts.sum()).astype(np.float32)
-    measure_cells(
-        audio, frames, fft_plan(size), (firsts, counts, weights), lane_zeros(2 * size), cells
-    )
+    scale = (*fft_plan(size), firsts, counts, weights)
+    scales, chosen = (scale,) * 3, (frames[:3], frames[3:4], frames[4:])
+    measure_cells(audio, chosen, scales, NO_FLUX, lane_zeros(2 * size), cells)
     padded, window = np.pad(audio, ((size // 2, size), (0, 0))), fft_plan(size)[0][:, None]
-    for frame, found in zip(frames, cells.reshape(-1, 4, 16), strict=True):
+    for frame, found in zip(frames, cells[:-FLUX_GROUPS].reshape(-1, 4, 16), strict=True):
         power = np.abs(np.fft.rfft(padded[frame * size // 4 :][:size] * window, axis=0)) ** 2
         shares = np.split(weights, np.cumsum(counts)[:-1])
         bands = [w @ power[first : first + len(w)] for first, w in zip(firsts, shares, strict=True)]
