@@ -18,19 +18,18 @@ _OTHER_TAKES = 0.6
 """Their share in the verdict."""
 
 
-def rejudged(scorer: Scorer, finalists: list[tuple[Space, Candidate]]) -> list[Candidate]:
-    """Those that are near the first, best first, with losses that count other takes too."""
+def close_ones(finalists: list[tuple[Space, Candidate]]) -> list[tuple[Space, Candidate]]:
+    """Of finalists that are in order, those near the first; none if it has no rival."""
     close = [f for f in finalists[:_MOST_FINALISTS] if f[1].loss < _CLOSE * finalists[0][1].loss]
-    if len(close) < 2:
-        return []
-    judged = []
-    for space, candidate in close:
-        loss = candidate.loss
-        if takes := space.synth.fitter.retakes(candidate.patch, LANES - 1):
-            # Held knobs are turned too, as they would be by chance.
-            turned = (space.synth.knobs.positions(take.params) for take in takes)
-            rows = np.array([candidate.positions, *turned])
-            own, *others = scorer.scores(space, candidate.patch, rows, candidate.timing, 0)[:, 0]
-            loss += _OTHER_TAKES * float(np.mean(others) - own)
-        judged.append(replace(candidate, loss=loss))
-    return sorted(judged, key=lambda candidate: candidate.loss)
+    return close if len(close) > 1 else []
+
+
+def rejudged(scorer: Scorer, space: Space, candidate: Candidate) -> Candidate:
+    """With a loss that counts other takes too."""
+    if not (takes := space.synth.fitter.retakes(candidate.patch, LANES - 1)):
+        return candidate
+    # Held knobs are turned too, as they would be by chance.
+    turned = space.synth.knobs.rows(take.params for take in takes)
+    rows = np.vstack([candidate.positions, turned])
+    own, *others = scorer.scores(space, candidate.patch, rows, candidate.timing, 0)[:, 0]
+    return replace(candidate, loss=candidate.loss + _OTHER_TAKES * float(np.mean(others) - own))

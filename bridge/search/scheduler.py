@@ -13,11 +13,11 @@ from functools import partial
 import numpy as np
 
 from bridge.search import moves
-from bridge.search.finalists import rejudged
+from bridge.search.finalists import close_ones, rejudged
 from bridge.search.moves import Move, Trajectory
 from bridge.search.population import Population
 from bridge.search.scorer import BudgetSpent, Scorer
-from bridge.search.space import Candidate
+from bridge.search.space import Candidate, Space
 from bridge.search.terms import Start, Terms
 from synth_backends.core.cores import quick_thread_switches
 
@@ -88,11 +88,16 @@ class Search:
 
     def recheck(self) -> None:
         """After `run`: put first the finalist that also holds up with other phases."""
-        finalists = [(head.space, head.best) for head in self._population.finalists]
-        scorer = Scorer(self._terms.targets, lambda _: False)
-        if finalists and (judged := rejudged(scorer, finalists)):
-            others = (other for other in self.leaders if other.patch.synth != judged[0].patch.synth)
-            self.leaders = [judged[0], *others]
+        finalists = close_ones([(head.space, head.best) for head in self._population.finalists])
+
+        def judged(finalist: tuple[Space, Candidate]) -> Candidate:
+            return rejudged(Scorer(self._terms.targets, lambda _: False), *finalist)
+
+        with ThreadPoolExecutor(self._terms.workers, "patchbridge-search") as pool:
+            best = min(pool.map(judged, finalists), key=lambda each: each.loss, default=None)
+        if best:
+            others = (other for other in self.leaders if other.patch.synth != best.patch.synth)
+            self.leaders = [best, *others]
 
     def _halted(self, has_result: bool = False) -> bool:
         """Never before there is a patch to return."""

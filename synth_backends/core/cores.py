@@ -14,7 +14,7 @@ def core_count() -> int:
 
 
 @contextmanager
-def quick_thread_switches(interval_s: float = 0.0005) -> Iterator[None]:
+def quick_thread_switches(interval_s: float = 0.00005) -> Iterator[None]:
     """A thread that returns from a kernel would else wait up to 5 ms for one that runs Python."""
     before = sys.getswitchinterval()
     sys.setswitchinterval(min(before, interval_s))
