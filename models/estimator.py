@@ -13,6 +13,7 @@ import numpy as np
 
 from models import features
 from models.card import CARD_KEY, Card, damaged
+from models.sessions import session_options
 from synth_backends.core.errors import PatchbridgeError
 from synth_backends.core.knobs import Knob, Value
 from synth_backends.core.note_analysis import Excerpt, NoteAnalysis
@@ -86,9 +87,7 @@ def find(synth: Synth) -> Estimator | None:
 def _load(path: Path, _modified: int, synth: Synth) -> Estimator:
     import onnxruntime
 
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1
-    options.log_severity_level = 4
+    options = session_options()
     options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
     content = read_bytes(path)
     try:

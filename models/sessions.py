@@ -18,14 +18,21 @@ def session_of(path: Path, card_key: str, wanted: int) -> Any:
         return _loaded(path, card_key, wanted)
 
 
-@cache
-def _loaded(path: Path, card_key: str, wanted: int) -> Any:
+def session_options() -> Any:
+    """One thread, and no log."""
     import onnxruntime
 
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
     options.log_severity_level = 4
-    content = read_bytes(path)
+    return options
+
+
+@cache
+def _loaded(path: Path, card_key: str, wanted: int) -> Any:
+    import onnxruntime
+
+    options, content = session_options(), read_bytes(path)
     try:
         session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
         version = json.loads(session.get_modelmeta().custom_metadata_map[card_key])["version"]

@@ -111,7 +111,7 @@ def _normal_equations(
         for system, levels in zip(systems, cells, strict=True):
             system.add(batch, levels)
     parts = [system.solved(len(rows)) for system in systems]
-    gram, pull, mass = (sum(part) / len(part) for part in zip(*parts, strict=True))
+    gram, pull, mass = (np.mean(part, axis=0) for part in zip(*parts, strict=True))
     return gram, pull, float(mass)
 
 

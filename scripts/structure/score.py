@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import onnxruntime
 
+from models.sessions import session_options
 from models.structure import AMOUNTS, CHANCES, WEIGHTS, structure_of
 from models.training.data import Examples, joined
 from scripts.structure.material import RECIPE, material
@@ -74,9 +75,7 @@ def main() -> None:
     parser.add_argument("--weights", type=Path, default=WEIGHTS)
     args = parser.parse_args()
     args.folder.mkdir(parents=True, exist_ok=True)
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1
-    session = onnxruntime.InferenceSession(args.weights, options)
+    session = onnxruntime.InferenceSession(args.weights, session_options())
     sources = {s: with_readings(material(args.folder, s, held_out=True), session) for s in RECIPE}
     sources["all"] = joined([*sources.values()])
     print("| source | released + not | within 30 ms | within 100 ms | none | among the readings |")

@@ -1,6 +1,5 @@
 """Plays one note at a time in all lanes, for a batch of candidates."""
 
-
 import numpy as np
 
 from synth_backends.builtin.player import FADE, strike
