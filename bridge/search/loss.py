@@ -26,6 +26,7 @@ from synth_backends.core.synth import LANES
 from synth_backends.simd.fft import fft_plan
 from synth_backends.simd.maths import TICK
 from synth_backends.simd.memory import lane_zeros
+from synth_backends.simd.thread_memory import mapped_zeros
 
 LOUDNESS_WEIGHT = 0.15
 PEAK_WEIGHT = 0.15
@@ -115,10 +116,8 @@ class Target:
         )
         places, self._stretch_rows = [], 0
         for frames, chosen, count in zip(everything, self._stretch_frames, bands, strict=True):
-            first, self._stretch_rows = (
-                self._stretch_rows,
-                self._stretch_rows + len(chosen) * (count + 1),
-            )
+            first = self._stretch_rows
+            self._stretch_rows += len(chosen) * (count + 1)
             in_lanes = np.arange(first * LANES, self._stretch_rows * LANES).reshape(-1, LANES)
             places.append(in_lanes.T.reshape(-1, count + 1)[: len(frames)])
         self._order = np.concatenate([place.ravel() for place in places])
@@ -141,8 +140,8 @@ class Target:
     def workspace(self) -> Workspace:
         cells = len(self._order) + FLUX_GROUPS
         return Workspace(
-            audio=lane_zeros(self.padded_frames),
-            cells=lane_zeros(cells),
+            audio=mapped_zeros(self.padded_frames),
+            cells=mapped_zeros(cells),
             fft=lane_zeros(4 * self._margin),
             stretches=lane_zeros(self._stretch + 2 * self._margin),
             stretch_cells=lane_zeros(self._stretch_rows + FLUX_GROUPS),

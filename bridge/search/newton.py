@@ -129,10 +129,8 @@ class _System:
         cell_changes(levels, self._chosen, self._terms, batch, self._jacobian)
 
     def solved(self, count: int) -> tuple[Array, Array, float]:
-        jacobian, (misses, follows) = (
-            self._jacobian[:, :count],
-            self._terms[3:, : len(self._chosen)],
-        )
+        jacobian = self._jacobian[:, :count]
+        misses, follows = self._terms[3:, : len(self._chosen)]
         jacobian[:, 0] = follows  # the unmoved candidate's column now stands for the gain
         gram, pull = (jacobian.T @ jacobian).astype(float), misses @ jacobian
         mass = gram[0, 0] + 1e-12

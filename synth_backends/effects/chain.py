@@ -16,7 +16,8 @@ from synth_backends.effects import (
 )
 from synth_backends.effects.effect import Effect
 from synth_backends.simd.knob_record import knob_record
-from synth_backends.simd.memory import lane_zeros, new_record, record_rows
+from synth_backends.simd.memory import new_record, record_rows
+from synth_backends.simd.thread_memory import mapped_zeros
 
 CHAIN = (
     distortion.DISTORTION,
@@ -52,7 +53,7 @@ class Chain:
                 continue
             if effect not in self._kept:
                 state = new_record(effect.state)
-                memory = lane_zeros(effect.memory_rows(self._rate))
+                memory = mapped_zeros(effect.memory_rows(self._rate))
                 self._kept[effect] = state, record_rows(state), memory
             state, state_rows, memory = self._kept[effect]
             state_rows.fill(0)
