@@ -94,7 +94,7 @@ class BuiltinFitter(Fitter):
 
     def headroom_db(self, patch: Patch, performance: Performance) -> float:
         turns = [{}, *self.loud_turns(patch)]
-        rows = np.array([self.knobs.positions(patch.params | turn) for turn in turns])
+        rows = self.knobs.rows(patch.params | turn for turn in turns)
         sounds = lane_zeros(performance.frames)
         self.synth.render_batch(patch, rows, performance, sounds)
         peaks = np.abs(sounds).max(axis=0)
